@@ -1,0 +1,76 @@
+"""Regression for proportions and compositions, by maximum likelihood and by NUTS."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pymc_simplex._version import __version__
+from pymc_simplex.errors import ConvergenceWarning, DataError, FormulaError
+
+if TYPE_CHECKING:
+    from pymc_simplex import bambi, datasets, stats
+    from pymc_simplex.bayes.priors import Prior
+    from pymc_simplex.distributions import SGB, ZOIS, Simplex
+    from pymc_simplex.models import (
+        BetaRegression,
+        LogitNormalRegression,
+        QuasiBetaRegression,
+        SGBRegression,
+        SimplexGEE,
+        SimplexRegression,
+        ZOISRegression,
+        fit_many,
+        fit_mm,
+    )
+    from pymc_simplex.results import Fit, Posterior, compare, load
+    from pymc_simplex.tables import read_table
+
+__all__ = [
+    "SGB",
+    "ZOIS",
+    "BetaRegression",
+    "ConvergenceWarning",
+    "DataError",
+    "Fit",
+    "FormulaError",
+    "LogitNormalRegression",
+    "Posterior",
+    "Prior",
+    "QuasiBetaRegression",
+    "SGBRegression",
+    "Simplex",
+    "SimplexGEE",
+    "SimplexRegression",
+    "ZOISRegression",
+    "__version__",
+    "bambi",
+    "compare",
+    "datasets",
+    "fit_many",
+    "fit_mm",
+    "load",
+    "read_table",
+    "stats",
+]
+
+# Names are imported on first use, so that a maximum-likelihood fit never pays for PyMC.
+_SUBMODULES = ("bambi", "datasets", "stats")
+_HOMES = {
+    "bayes.priors": ("Prior",),
+    "distributions": ("SGB", "ZOIS", "Simplex"),
+    "results": ("Fit", "Posterior", "compare", "load"),
+    "tables": ("read_table",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"{__name__}.{name}")
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home = next((home for home, names in _HOMES.items() if name in names), "models")
+    globals()[name] = getattr(import_module(f"{__name__}.{home}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
