@@ -13,6 +13,9 @@ from pymc_simplex.stats._arrays import ABOVE_ZERO, Size, draw_shape
 
 _HALF_LOG_2PI = 0.5 * np.log(2 * np.pi)
 
+#: How far from 1 the parts of a composition may sum. It admits data kept in single precision.
+SUM_TOLERANCE = 1e-6
+
 #: Stirling's series for log Γ, as the coefficients of 1/x, 1/x³, …, and where it takes over.
 STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 STIRLING_FROM = 15.0

@@ -13,6 +13,9 @@ from pymc_simplex._typing import Array
 from pymc_simplex.stats import simplex_kernels as simplex
 from pymc_simplex.stats._arrays import ABOVE_ZERO, BELOW_ONE, Size, blockwise, draw_shape
 
+#: The largest valid ``p0 + p1``. Masses that are meant to sum to 1 may exceed it by rounding.
+MOST_MASS = 1 + 1e-15
+
 
 def logpdf(y: ArrayLike, p0: ArrayLike, p1: ArrayLike, mu: ArrayLike, sigma2: ArrayLike) -> Array:
     """Log mass at 0 and 1, and log density between them."""
