@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from pymc_simplex._typing import Tensor
+from pymc_simplex.distributions import ZOIS, Simplex
+
 __all__ = ["simplex_family", "zois_family"]
 
 # The dispersion of real data runs from under 1 to several hundred, so its prior is wide in the log.
@@ -26,7 +29,7 @@ def simplex_family() -> Any:
 
         bmb.Model(bmb.Formula("y ~ x", "sigma2 ~ z"), data, family=ps.bambi.simplex_family())
     """
-    return _family("Simplex", {"mu": "logit", "sigma2": "log"}, {"sigma2": _DISPERSION})
+    return _family("Simplex", Simplex, {"mu": "logit", "sigma2": "log"}, {"sigma2": _DISPERSION})
 
 
 def zois_family() -> Any:
@@ -50,13 +53,24 @@ def zois_family() -> Any:
     """
     return _family(
         "ZOIS",
+        _ZOISByShares,
         {"mu": "logit", "sigma2": "log", "pi": "logit", "rho": "logit"},
         {"sigma2": _DISPERSION, "pi": _PROBABILITY, "rho": _PROBABILITY},
     )
 
 
+class _ZOISByShares(ZOIS):
+    """ZOIS with the family's parameters in order: Bambi's ``weighted()`` passes them by place."""
+
+    @classmethod
+    def dist(  # type: ignore[override]
+        cls, mu: Tensor, sigma2: Tensor, pi: Tensor, rho: Tensor, **kwargs: Any
+    ) -> Tensor:
+        return ZOIS.dist(mu=mu, sigma2=sigma2, pi=pi, rho=rho, **kwargs)
+
+
 def _family(
-    name: str, links: dict[str, str], priors: dict[str, tuple[str, dict[str, float]]]
+    name: str, dist: type, links: dict[str, str], priors: dict[str, tuple[str, dict[str, float]]]
 ) -> Any:
     try:
         import bambi
@@ -66,9 +80,7 @@ def _family(
         raise ModuleNotFoundError(
             "The Bambi families need Bambi. Install it with: pip install bambi", name="bambi"
         ) from None
-    from pymc_simplex import distributions
 
-    dist = getattr(distributions, name)
     likelihood = bambi.Likelihood(name, params=list(links), parent="mu", dist=dist)
     family = bambi.Family(name.lower(), likelihood, links)
     family.set_default_priors(

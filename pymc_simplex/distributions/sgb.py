@@ -5,45 +5,32 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.multivariate import SimplexContinuous
-from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
-from pymc.pytensorf import normalize_rng_param
-from pytensor.tensor.random.utils import normalize_size_param
 from pytensor.tensor.special import log_softmax, softmax
 
 from pymc_simplex._typing import Array, Tensor
 from pymc_simplex.distributions._arguments import known_values
 from pymc_simplex.distributions._compat import as_double, draw
+from pymc_simplex.distributions._random_variable import GraphRV
 from pymc_simplex.errors import DataError, name_rows
 from pymc_simplex.stats._arrays import ABOVE_ZERO
 from pymc_simplex.stats.sgb_kernels import SUM_TOLERANCE
 
 
-class SGBRV(SymbolicRandomVariable):
+class SGBRV(GraphRV):
     """Draws from the SGB distribution, given ``a``, ``b`` and ``p``."""
 
     name = "sgb"
     extended_signature = "[rng],[size],(),(n),(n)->[rng],(n)"
     _print_name = ("SGB", "\\operatorname{SGB}")
 
-    @classmethod
-    def rv_op(
-        cls, a: Tensor, b: Tensor, p: Tensor, *, size: Tensor = None, rng: Tensor = None
-    ) -> Tensor:
-        a, b, p = as_double(a), as_double(b), as_double(p)
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        if rv_size_is_none(size):
-            size = implicit_size_from_params(a, b, p, ndims_params=cls.ndims_params)
-
+    @staticmethod
+    def draws(a: Tensor, b: Tensor, p: Tensor, size: Tensor, rng: Tensor) -> tuple[Tensor, Tensor]:
         # Gamma(p) underflows for small p. It equals Gamma(p + 1)·U^(1/p), whose log does not.
         shape = (*size, p.shape[-1])
-        next_rng, gamma = draw(pt.random.gamma, p + 1, scale=1.0, size=shape, rng=rng)
-        next_rng, exponential = draw(pt.random.exponential, size=shape, rng=next_rng)
-        draws = _composition(a, b, pt.log(gamma) - exponential / p)
-
-        inputs = [rng, size, a, b, p]
-        return cls(inputs=inputs, outputs=[next_rng, draws])(*inputs)
+        rng, gamma = draw(pt.random.gamma, p + 1, scale=1.0, size=shape, rng=rng)
+        rng, exponential = draw(pt.random.exponential, size=shape, rng=rng)
+        return rng, _composition(a, b, pt.log(gamma) - exponential / p)
 
 
 class SGB(SimplexContinuous):

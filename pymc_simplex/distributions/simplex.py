@@ -7,36 +7,23 @@ import pytensor.tensor as pt
 from pymc.distributions import transforms
 from pymc.distributions.continuous import UnitContinuous
 from pymc.distributions.dist_math import check_icdf_value, check_parameters
-from pymc.distributions.distribution import SymbolicRandomVariable
-from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
-from pymc.pytensorf import normalize_rng_param
-from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_simplex._typing import Array, Tensor
 from pymc_simplex.distributions import _simplex_graphs as graphs
 from pymc_simplex.distributions._arguments import get_logit_mu, get_sigma2, known_values
 from pymc_simplex.distributions._compat import as_double
+from pymc_simplex.distributions._random_variable import GraphRV
 from pymc_simplex.errors import DataError, count
 
 
-class SimplexRV(SymbolicRandomVariable):
+class SimplexRV(GraphRV):
     """Draws from the simplex distribution, given ``logit_mu`` and ``sigma2``."""
 
     name = "simplex"
     extended_signature = "[rng],[size],(),()->[rng],()"
     _print_name = ("Simplex", "\\operatorname{Simplex}")
 
-    @classmethod
-    def rv_op(
-        cls, logit_mu: Tensor, sigma2: Tensor, *, size: Tensor = None, rng: Tensor = None
-    ) -> Tensor:
-        logit_mu, sigma2 = as_double(logit_mu), as_double(sigma2)
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        if rv_size_is_none(size):
-            size = implicit_size_from_params(logit_mu, sigma2, ndims_params=cls.ndims_params)
-
-        inputs = [rng, size, logit_mu, sigma2]
-        return cls(inputs=inputs, outputs=list(graphs.random(logit_mu, sigma2, size, rng)))(*inputs)
+    draws = staticmethod(graphs.random)
 
 
 class Simplex(UnitContinuous):
@@ -64,6 +51,11 @@ class Simplex(UnitContinuous):
         The logit of the mean, in place of ``mu``. It stays accurate where ``mu`` rounds to 1.
     sigma : tensor_like of float, optional
         The square root of the dispersion, in place of ``sigma2``.
+
+    Notes
+    -----
+    It can be censored, truncated and mixed, and missing observations are imputed. An observed
+    array that holds 0, 1 or anything beyond them raises `DataError`.
 
     Examples
     --------

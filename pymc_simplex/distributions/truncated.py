@@ -11,43 +11,37 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.continuous import bounded_cont_transform
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Continuous, SymbolicRandomVariable
-from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
+from pymc.distributions.distribution import Continuous
+from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.distributions.transforms import _default_transform
 from pymc.distributions.truncated import _truncated
-from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_simplex._typing import Tensor
 from pymc_simplex.distributions import _simplex_graphs as graphs
 from pymc_simplex.distributions._compat import as_double, draw
+from pymc_simplex.distributions._random_variable import GraphRV
 from pymc_simplex.distributions.simplex import SimplexRV, checked
 
 
-class TruncatedSimplexRV(SymbolicRandomVariable):
+class TruncatedSimplexRV(GraphRV):
     """Draws by inversion, given ``logit_mu``, ``sigma2`` and two bounds within [0, 1]."""
 
     name = "truncated_simplex"
     extended_signature = "[rng],[size],(),(),(),()->[rng],()"
     _print_name = ("TruncatedSimplex", "\\operatorname{TruncatedSimplex}")
 
-    @classmethod
-    def rv_op(cls, *parameters: Tensor, size: Tensor = None, rng: Tensor = None) -> Tensor:
-        logit_mu, sigma2, lower, upper = parameters = tuple(map(as_double, parameters))
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        if rv_size_is_none(size):
-            size = implicit_size_from_params(*parameters, ndims_params=cls.ndims_params)
-
-        next_rng, uniform = draw(pt.random.uniform, size=size, rng=rng)
+    @staticmethod
+    def draws(
+        logit_mu: Tensor, sigma2: Tensor, lower: Tensor, upper: Tensor, size: Tensor, rng: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        rng, uniform = draw(pt.random.uniform, size=size, rng=rng)
         ends = (graphs.log_tails(bound, logit_mu, sigma2) for bound in (lower, upper))
         below, above = (
             graphs.log_add(pt.log1p(-uniform) + at_lower, pt.log(uniform) + at_upper)
             for at_lower, at_upper in zip(*ends, strict=True)
         )
-        draws = pt.clip(graphs.invert_tails(below - above, logit_mu, sigma2), lower, upper)
-
-        inputs = [rng, size, *parameters]
-        return cls(inputs=inputs, outputs=[next_rng, draws])(*inputs)
+        return rng, pt.clip(graphs.invert_tails(below - above, logit_mu, sigma2), lower, upper)
 
 
 class TruncatedSimplex(Continuous):
@@ -92,7 +86,7 @@ def _truncate(op: SimplexRV, lower: Tensor, upper: Tensor, size: Tensor, *inputs
     _, base_size, logit_mu, sigma2 = inputs
     lower = as_double(0) if lower is None else pt.maximum(as_double(lower), 0)
     upper = as_double(1) if upper is None else pt.minimum(as_double(upper), 1)
-    if rv_size_is_none(size):
+    if rv_size_is_none(normalize_size_param(size)) and not rv_size_is_none(base_size):
         size = pt.broadcast_shape(pt.empty(tuple(base_size)), lower, upper)
     return TruncatedSimplexRV.rv_op(logit_mu, sigma2, lower, upper, size=size)
 

@@ -5,43 +5,35 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_icdf_value, check_parameters
-from pymc.distributions.distribution import Continuous, SymbolicRandomVariable
-from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
+from pymc.distributions.distribution import Continuous
 from pymc.distributions.transforms import _default_transform
 from pymc.distributions.truncated import _truncated
 from pymc.logprob.transforms import LogOddsTransform
-from pymc.pytensorf import normalize_rng_param
-from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_simplex._typing import Array, Tensor
 from pymc_simplex.distributions import _simplex_graphs as graphs
 from pymc_simplex.distributions._arguments import get_logit_mu, get_masses, get_sigma2, known_values
-from pymc_simplex.distributions._compat import as_double, draw
+from pymc_simplex.distributions._compat import draw
+from pymc_simplex.distributions._random_variable import GraphRV
 from pymc_simplex.distributions.simplex import checked
 from pymc_simplex.errors import DataError, count
 from pymc_simplex.stats.zois_kernels import MOST_MASS
 
 
-class ZOISRV(SymbolicRandomVariable):
+class ZOISRV(GraphRV):
     """Draws from the ZOIS distribution, given ``p0``, ``p1``, ``logit_mu`` and ``sigma2``."""
 
     name = "zois"
     extended_signature = "[rng],[size],(),(),(),()->[rng],()"
     _print_name = ("ZOIS", "\\operatorname{ZOIS}")
 
-    @classmethod
-    def rv_op(cls, *parameters: Tensor, size: Tensor = None, rng: Tensor = None) -> Tensor:
-        p0, p1, logit_mu, sigma2 = parameters = tuple(map(as_double, parameters))
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        if rv_size_is_none(size):
-            size = implicit_size_from_params(*parameters, ndims_params=cls.ndims_params)
-
-        next_rng, inside = graphs.random(logit_mu, sigma2, size, rng)
-        next_rng, uniform = draw(pt.random.uniform, size=size, rng=next_rng)
-        draws = pt.switch(uniform < p0, 0, pt.switch(uniform >= 1 - p1, 1, inside))
-
-        inputs = [rng, size, *parameters]
-        return cls(inputs=inputs, outputs=[next_rng, draws])(*inputs)
+    @staticmethod
+    def draws(
+        p0: Tensor, p1: Tensor, logit_mu: Tensor, sigma2: Tensor, size: Tensor, rng: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        rng, inside = graphs.random(logit_mu, sigma2, size, rng)
+        rng, uniform = draw(pt.random.uniform, size=size, rng=rng)
+        return rng, pt.switch(uniform < p0, 0, pt.switch(uniform >= 1 - p1, 1, inside))
 
 
 class ZOIS(Continuous):

@@ -16,9 +16,9 @@ _HALF_LOG_2PI = 0.5 * np.log(2 * np.pi)
 #: How far from 1 the parts of a composition may sum. It admits data kept in single precision.
 SUM_TOLERANCE = 1e-6
 
-#: Stirling's series for log Γ, as the coefficients of 1/x, 1/x³, …, and where it takes over.
-STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
-STIRLING_FROM = 15.0
+# Stirling's series for log Γ, as the coefficients of 1/x, 1/x³, …, and where it takes over.
+_STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
+_STIRLING_FROM = 15.0
 
 
 @np.errstate(all="ignore")
@@ -77,14 +77,15 @@ def _divergence(share: Array, d: Array) -> Array:
     divergence = np.log1p(np.vecdot(share, np.expm1(d) - d))
     overflowed = np.isinf(divergence)
     if overflowed.any():
-        return np.where(overflowed, np.logaddexp.reduce(d + np.log(share), axis=-1), divergence)
+        direct: Array = np.logaddexp.reduce(d + np.log(share), axis=-1)
+        return np.where(overflowed, direct, divergence)
     return divergence
 
 
 def _stirling_remainder(x: Array) -> Array:
     """``log Γ(x) − (x − ½) log x + x − ½ log 2π``."""
-    c1, c3, c5, c7, c9 = STIRLING_SERIES
+    c1, c3, c5, c7, c9 = _STIRLING_SERIES
     r = 1 / (x * x)
     series = (c1 + r * (c3 + r * (c5 + r * (c7 + r * c9)))) / x
     direct = gammaln(x) - (x - 0.5) * np.log(x) + x - _HALF_LOG_2PI
-    return np.where(x > STIRLING_FROM, series, direct)
+    return np.where(x > _STIRLING_FROM, series, direct)

@@ -54,7 +54,7 @@ def isf(q: ArrayLike, p0: ArrayLike, p1: ArrayLike, mu: ArrayLike, sigma2: Array
 
 def mean(p0: ArrayLike, p1: ArrayLike, mu: ArrayLike) -> Array:
     """``p1 + (1 − p0 − p1) μ``."""
-    return p1 + interior_mass(p0, p1) * mu
+    return np.add(p1, np.multiply(interior_mass(p0, p1), mu))
 
 
 def variance(p0: ArrayLike, p1: ArrayLike, mu: ArrayLike, sigma2: ArrayLike) -> Array:
