@@ -35,8 +35,8 @@ def sgb_rv(eta, size=None):
     return SGB.dist(pt.exp(eta), b, pt.exp(eta) * np.ones(3), size=size)
 
 
-def truncated_rv(eta, size=None):
-    return pm.Truncated.dist(simplex_rv(eta), lower=0.001, size=size)
+def truncated_rv(eta):
+    return pm.Truncated.dist(simplex_rv(eta), lower=0.001)
 
 
 def censored_rv(eta):
@@ -65,7 +65,7 @@ def test_numba_agrees_with_python(function, build, value):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("build", [simplex_rv, zois_rv, sgb_rv, truncated_rv])
+@pytest.mark.parametrize("build", [simplex_rv, zois_rv, sgb_rv])
 def test_numba_draws_match_python_draws_in_the_mean(build):
     rv = build(np.float64(-0.7), size=20_000)
     with uncompiled():

@@ -55,10 +55,13 @@ def test_gradients(case):
     )
 
 
-@pytest.mark.parametrize("rows", [50, pytest.param(2000, marks=pytest.mark.slow)])
-def test_draws_follow_the_cdf(rows):
+@pytest.mark.filterwarnings("error:.*object mode")
+@pytest.mark.parametrize(
+    ("rows", "mode"), [(50, "FAST_COMPILE"), pytest.param(5000, "NUMBA", marks=pytest.mark.slow)]
+)
+def test_draws_follow_the_cdf(rows, mode):
     lower, upper = [0.2, 0.999, 0, 0.999], [0.5, 1, 2e-4, 0.9990002]
-    draws = pm.draw(truncated(lower, upper, size=(rows, 4)), random_seed=1)
+    draws = pm.draw(truncated(lower, upper, size=(rows, 4)), random_seed=1, mode=mode)
     levels = np.exp(pm.logcdf(truncated(lower, upper), draws).eval())
     assert stats.kstest(levels, "uniform").pvalue.min() > 0.01 / 4
 
