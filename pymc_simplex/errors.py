@@ -47,9 +47,9 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def name_rows(labels: Collection[Any]) -> str:
+def name_rows(labels: Collection[Any], most: int = 8) -> str:
     """``row 3``, ``rows 3, 7``, by the labels of the user's index."""
-    return f"row{'' if len(labels) == 1 else 's'} {listing(labels)}"
+    return f"row{'' if len(labels) == 1 else 's'} {listing(labels, most)}"
 
 
 def suggestion(name: Any, options: Iterable[Any]) -> str:

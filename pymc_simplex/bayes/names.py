@@ -1,0 +1,66 @@
+"""What the variables and coordinates of a PyMC model, and of its draws, are called."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from pymc_simplex.fitting.problem import Problem
+
+ROW = "row"
+COMPONENT = "part"
+
+
+@dataclass(frozen=True)
+class Names:
+    response: str
+    stems: dict[str, str]  #: For each part: ``<stem>_coef`` lies along ``<stem>_term``.
+    effects: list[str]  #: For each block: along ``<name>_level`` and ``<name>_effect``.
+    coords: dict[str, list[Any]]
+
+    @classmethod
+    def of(cls, problem: Problem, response: str, index: pd.Index) -> "Names":
+        taken = {"chain", "draw", ROW, COMPONENT}
+        stems = {part: _unique(part, taken, ("_coef", "_term")) for part in problem.terms}
+        coords = {f"{stems[part]}_term": list(terms) for part, terms in problem.terms.items()}
+        effects = []
+        for block in problem.blocks:
+            name = _unique(f"{block.formula}_by_{block.factor}", taken, ("", "_level", "_effect"))
+            coords[f"{name}_level"] = _labels(block.levels)
+            coords[f"{name}_effect"] = [":".join(effect) for effect in block.effects]
+            effects.append(name)
+        coords[ROW] = _labels(index.tolist()) if index.is_unique else list(range(len(index)))
+        if problem.family.components:
+            coords[COMPONENT] = list(problem.family.components)
+        return cls(_unique(response, taken, ("",)), stems, effects, coords)
+
+    def coef(self, part: str) -> str:
+        return f"{self.stems[part]}_coef"
+
+    def term(self, part: str) -> str:
+        return f"{self.stems[part]}_term"
+
+    def effect_dims(self, index: int) -> tuple[str, str]:
+        return f"{self.effects[index]}_level", f"{self.effects[index]}_effect"
+
+    @property
+    def response_dims(self) -> tuple[str, ...]:
+        return (ROW, COMPONENT) if COMPONENT in self.coords else (ROW,)
+
+
+def _unique(name: str, taken: set[str], suffixes: Sequence[str]) -> str:
+    """A name that netCDF and PyMC accept (no slash, colon or trailing ``__``) and nothing else has."""
+    name = re.sub(r"\s*[/:]\s*|__+$|^[.~]", "_", name).strip() or "y"
+    while any(name + suffix in taken for suffix in suffixes):
+        name += "_1"
+    taken.update(name + suffix for suffix in suffixes)
+    return name
+
+
+def _labels(values: Sequence[Any]) -> list[Any]:
+    if all(type(value) is int for value in values):
+        return list(values)
+    text = [str(value) for value in values]
+    return text if len(set(text)) == len(text) else list(range(len(text)))

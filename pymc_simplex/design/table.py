@@ -1,0 +1,114 @@
+"""The model's own copy of the user's columns, in three plain types."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from pymc_simplex._typing import Array
+from pymc_simplex.errors import DataError, listing, quoted
+
+#: Numbers or booleans, dates (both NumPy arrays), or a ``pd.Categorical``.
+Column: TypeAlias = Any
+
+_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Named columns of equal length, and the labels of their rows."""
+
+    columns: Mapping[str, Column]
+    index: pd.Index
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def take(self, rows: Array | slice) -> "Table":
+        return Table({name: c[rows] for name, c in self.columns.items()}, self.index[rows])
+
+    def assign(self, name: str, column: Column) -> "Table":
+        return Table({**self.columns, name: column}, self.index)
+
+    def missing(self, names: Iterable[str]) -> Array:
+        """Whether each row lacks a value in any of the named columns."""
+        mask = np.zeros(len(self), dtype=bool)
+        for name in names:
+            mask |= pd.isna(self.columns[name])
+        return mask
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """A pandas or polars frame, or a dict of arrays, as a pandas frame."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, Mapping):
+        try:
+            return pd.DataFrame(dict(data), copy=False)
+        except ValueError as error:
+            shapes = listing([f"{name!r}: {np.shape(column)}" for name, column in data.items()])
+            raise DataError(
+                f"The columns must be one-dimensional and equally long; got {shapes}."
+            ) from error
+    if hasattr(data, "to_pandas"):
+        return as_frame(data.to_pandas())
+    raise DataError(
+        f"data must be a pandas or polars frame or a dict of arrays, not {type(data).__name__}. "
+        "To read a file, use ps.read_table(path)."
+    )
+
+
+def copy_columns(frame: pd.DataFrame, names: Iterable[str]) -> Table:
+    """Copy the named columns, so that later changes to the frame reach no result."""
+    labels = {str(label): label for label in frame.columns}
+    columns = {}
+    for name in names:
+        series = frame[labels[name]]
+        if series.ndim != 1:
+            raise DataError(f"The data have several columns named {name!r}. Rename all but one.")
+        columns[name] = as_column(series, name)
+    return Table(columns, frame.index.copy(deep=True))
+
+
+def as_column(series: pd.Series, name: str) -> Column:
+    """A copy of the series as numbers, dates or a categorical."""
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
+        return series.to_numpy(copy=True)
+    if isinstance(dtype, pd.CategoricalDtype):
+        return series.array.copy()
+    if dtype.kind == "m":
+        return (series / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan)
+    content = pd.api.types.infer_dtype(series, skipna=True)
+    if dtype.kind == "M" or content in ("date", "datetime"):
+        return (
+            pd.DatetimeIndex(pd.to_datetime(series, utc=True)).tz_localize(None).to_numpy().copy()
+        )
+    if content == "integer" and not series.hasnans:
+        return series.to_numpy(dtype=np.int64, copy=True)
+    if content in _NUMBERS:
+        return series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    if content in ("string", "boolean"):
+        return pd.Categorical(series.to_numpy(dtype=object, na_value=None))
+    text = series[series.map(lambda value: isinstance(value, str)).to_numpy(dtype=bool)]
+    cells = f" ({quoted(text, 3)} at index {listing(text.index, 3)})" if len(text) else ""
+    raise DataError(
+        f"Column {name!r} holds {content} values{cells}. Make it all numbers, text or dates."
+    )
+
+
+def is_date(column: Column) -> bool:
+    return isinstance(column, np.ndarray | np.generic) and column.dtype.kind == "M"
+
+
+def as_number(value: Any) -> Array:
+    """Floats for arithmetic. Dates count in days since 1970, as in R."""
+    if is_date(value):
+        return (value - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+    if isinstance(value, pd.Categorical) and value.categories.inferred_type == "boolean":
+        return np.asarray(value, dtype=float)
+    if isinstance(value, pd.Categorical) or np.asarray(value).dtype.kind not in "biuf":
+        raise TypeError("it needs numbers, and got text or a factor")
+    return np.asarray(value, dtype=float)

@@ -1,0 +1,126 @@
+"""One variable of a formula, with all it learnt from the training rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_simplex._typing import Array
+from pymc_simplex.design.expressions import Context, evaluate
+from pymc_simplex.design.factors import Contrast, Factor, coding, factorize, recode
+from pymc_simplex.design.formula import MAX_COLUMNS
+from pymc_simplex.design.functions import State
+from pymc_simplex.design.table import Table, as_number
+from pymc_simplex.design.tokens import label
+from pymc_simplex.errors import DataError, FormulaError, listing, name_rows, quoted
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A numeric variable of ``width`` columns, or a categorical one with ``levels``."""
+
+    source: str
+    states: dict[str, State]
+    width: int = 1
+    levels: list[Any] | None = None
+    scheme: str = "treatment"
+    reference: Any = None
+
+    @classmethod
+    def learn(cls, source: str, table: Table, context: Context) -> "Variable":
+        states: dict[str, State] = {}
+        value = evaluate(source, table, context, states)
+        if isinstance(value, pd.Categorical):
+            _refuse_stray_text(value, source, table)
+        if isinstance(value, pd.Categorical) or getattr(value, "dtype", None) == np.bool_:
+            value = Factor(value)
+        if not isinstance(value, Factor):
+            return cls(source, states, 1 if value.ndim == 1 else value.shape[1])
+        contrast = value.contrast
+        levels = _training_levels(value, source)
+        return cls(source, states, 1, levels, contrast.scheme, contrast.reference)
+
+    def suffixes(self, reduced: bool) -> list[str]:
+        """What follows the variable's name in the label of each of its columns."""
+        if self.levels is not None:
+            return coding(self.levels, Contrast(self.scheme, self.reference), reduced)[1]
+        return [""] if self.width == 1 else [f"[{i + 1}]" for i in range(self.width)]
+
+    def encode(self, table: Table, context: Context, reduced: bool) -> Array:
+        """The variable's columns for complete rows, shaped ``(rows, columns)``."""
+        if self.levels is None:
+            return numbers(self.source, table, context, self.states).reshape(len(table), self.width)
+        value = evaluate(self.source, table, context, self.states)
+        values = value.values if isinstance(value, Factor) else value
+        codes = recode(values, self.levels)
+        if (unseen := codes < 0).any():
+            found = [repr(level) for level in factorize(values[unseen])[1]] or ["NaN"]
+            raise DataError(
+                f"{label(self.source)!r} has the level {listing(found)} in "
+                f"{name_rows(table.index[unseen])}, which the model does not know. Use one of "
+                f"{listing([repr(level) for level in self.levels])}, or leave those rows out."
+            )
+        return coding(self.levels, Contrast(self.scheme, self.reference), reduced)[0][codes]
+
+
+def numbers(source: str, table: Table, context: Context, states: dict[str, State]) -> Array:
+    """Evaluate an expression that must give finite numbers."""
+    value = evaluate(source, table, context, states)
+    try:
+        value = as_number(value)
+    except TypeError:
+        raise DataError(_not_numbers(value, source, table)) from None
+    if not np.isfinite(value).all():
+        bad = ~np.isfinite(value.reshape(len(table), -1)).all(axis=1)
+        raise DataError(
+            f"{label(source)!r} is infinite or undefined in {name_rows(table.index[bad])}. "
+            "Correct those values, leave the rows out, or choose another transformation."
+        )
+    return value
+
+
+def _is_stray(values: Any) -> Array:
+    return pd.isna(pd.to_numeric(np.asarray(values, dtype=object), errors="coerce"))
+
+
+def _not_numbers(value: Any, source: str, table: Table) -> str:
+    cells = ""
+    if isinstance(value, pd.Categorical) and (stray := _is_stray(value)).any():
+        cells = f", such as {quoted(value[stray].unique(), 3)} in {name_rows(table.index[stray])}"
+    return (
+        f"{label(source)!r} must hold numbers, but holds text or categories{cells}. "
+        "Convert it, for instance with pd.to_numeric."
+    )
+
+
+def _refuse_stray_text(value: pd.Categorical, source: str, table: Table) -> None:
+    """Numbers with a stray word among them would otherwise become a factor without notice."""
+    names = value.categories
+    if len(names) > 10 and names.inferred_type == "string" and _is_stray(names).mean() < 0.2:
+        raise DataError(
+            f"{_not_numbers(value, source, table)} If it is a factor, write C({source})."
+        )
+
+
+def _training_levels(factor: Factor, source: str) -> list[Any]:
+    if factor.values.ndim != 1:
+        raise FormulaError(f"{source} has several columns, so it cannot be a factor.")
+    levels = factorize(factor.values)[1]
+    if factor.levels is not None:
+        if unlisted := [level for level in levels if level not in factor.levels]:
+            raise DataError(f"The data have the levels {quoted(unlisted)}; add them to {source}.")
+        levels = [level for level in dict.fromkeys(factor.levels) if level in levels]
+    if len(levels) > MAX_COLUMNS:
+        raise FormulaError(
+            f"{label(source)!r} has {len(levels):,} levels, and a part may have {MAX_COLUMNS:,} "
+            f"columns. Use a group term such as (1 | {source}), or merge levels."
+        )
+    if len(levels) < 2:
+        raise DataError(
+            f"{label(source)!r} has only the level {quoted(levels)} in the rows used, so it has "
+            "no effect to estimate. Remove it from the formula."
+        )
+    if factor.contrast.reference not in (None, *levels):
+        raise FormulaError(f"The reference level in {source} is not among {quoted(levels)}.")
+    return levels

@@ -1,0 +1,1 @@
+"""Residual checks, influence, tests and sampler diagnostics, as numbers."""

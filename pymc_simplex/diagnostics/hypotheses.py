@@ -1,0 +1,88 @@
+"""Wald, score and likelihood-ratio tests."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from pymc_simplex._typing import Array
+from pymc_simplex.errors import listing
+from pymc_simplex.fitting.problem import Problem
+
+
+@dataclass(frozen=True)
+class HypothesisTest:
+    """The result of a test.
+
+    Attributes
+    ----------
+    statistic : float
+        χ² on ``df`` degrees of freedom. With a finite ``df_denominator`` it is F instead.
+    df : int
+    pvalue : float
+    description : str
+        The kind of test, and what it tested.
+    df_denominator : float
+    """
+
+    statistic: float
+    df: int
+    pvalue: float
+    description: str
+    df_denominator: float = np.inf
+
+    def __str__(self) -> str:
+        finite = np.isfinite(self.df_denominator)
+        law = f"F({self.df}, {self.df_denominator:g})" if finite else f"χ²({self.df})"
+        return f"{self.description}: {law} = {self.statistic:.4g}, p = {self.pvalue:.4g}"
+
+
+def chi_square_test(
+    value: float, df: int, description: str, denominator: float = np.inf
+) -> HypothesisTest:
+    if np.isfinite(denominator):
+        pvalue = special.fdtrc(df, denominator, value / df)
+        return HypothesisTest(value / df, df, float(pvalue), description, denominator)
+    return HypothesisTest(value, df, float(special.chdtrc(df, value)), description)
+
+
+def quadratic_form(values: Array, cov: Array, names: list[str]) -> float:
+    """valuesᵀ · cov⁻¹ · values."""
+    scale = np.sqrt(np.diag(cov))
+    if not scale.all() or np.linalg.matrix_rank(cov / scale / scale[:, None], 1e-13) < len(cov):
+        raise ValueError(
+            f"The covariance of {listing(names)} is singular, so they cannot be tested together. "
+            "A parameter is fixed or on a bound, or there are too few clusters."
+        )
+    return float((values / scale) @ np.linalg.solve(cov / scale / scale[:, None], values / scale))
+
+
+def is_nested(small: Problem, small_fixed: Array, large: Problem, large_fixed: Array) -> bool:
+    """Whether every predictor that the small model can produce, the large one can too."""
+    for part in large.family.parts:
+        (inner, inner_offset), (outer, outer_offset) = (
+            _span(problem, fixed, part)
+            for problem, fixed in ((small, small_fixed), (large, large_fixed))
+        )
+        targets = np.column_stack([inner, inner_offset - outer_offset])
+        basis = np.linalg.qr(outer)[0]
+        left = np.linalg.norm(targets - basis @ (basis.T @ targets), axis=0)
+        if (left > 1e-7 * np.linalg.norm(targets, axis=0) + 1e-9).any():
+            return False
+    others = [label for label in small.labels if label[0] not in small.family.parts]
+    return all(
+        label in large.positions
+        and (
+            np.isnan(held := large_fixed[large.positions[label]])
+            or held == small_fixed[small.positions[label]]
+        )
+        for label in others
+    )
+
+
+def _span(problem: Problem, fixed: Array, part: str) -> tuple[Array, Array]:
+    """A part's free columns, and the offset that the rest adds up to."""
+    matrix, own = problem.rows.matrices[part], fixed[problem.slices[part]]
+    return matrix[:, np.isnan(own)], matrix @ np.nan_to_num(own) + problem.rows.offsets.get(
+        part, 0.0
+    )

@@ -1,0 +1,79 @@
+"""Leave-one-out cross-validation by ArviZ, in blocks of rows so that memory stays bounded."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from pymc_simplex._typing import Array, Predictors
+from pymc_simplex.bayes.names import ROW
+from pymc_simplex.families import Family
+
+
+class CrossValidation(NamedTuple):
+    elpd: Any  #: ArviZ's ``ELPDData``, with pointwise values.
+    #: P(Y ≤ y) under each row's leave-one-out predictive, randomised inside a point mass.
+    pit: Array | None
+
+
+def cross_validate(
+    family: Family,
+    blocks: Iterable[tuple[Array, Predictors]],
+    shape: tuple[int, ...],
+    efficiency: float,
+    rows: list[Any],
+    *,
+    with_pit: bool,
+) -> CrossValidation:
+    """``blocks`` gives the response and every draw's predictors, for a few rows at a time.
+
+    ``shape`` is (chains, draws), and ``efficiency`` the effective sample size for each draw.
+    """
+    import arviz_stats as azs
+
+    rng = np.random.default_rng(0)
+    pieces, pits = [], []
+    for y, eta in blocks:
+        loglik = xr.DataArray(
+            family.loglik(y, eta).reshape(*shape, -1), dims=("chain", "draw", ROW)
+        )
+        tree = xr.DataTree.from_dict({"log_likelihood": xr.Dataset({"y": loglik})})
+        with warnings.catch_warnings():
+            # The callers report large Pareto k once, with the rows' names.
+            warnings.simplefilter("ignore")
+            piece = azs.loo(tree, pointwise=True, reff=efficiency)
+        if with_pit:
+            pits.append(_pit(family, y, eta, piece.log_weights, rng))
+        pieces.append(replace(piece, log_weights=None))
+    return CrossValidation(_joined(pieces, rows), np.concatenate(pits) if with_pit else None)
+
+
+def _pit(
+    family: Family, y: Array, eta: Predictors, log_weights: Any, rng: np.random.Generator
+) -> Array:
+    log_weights = log_weights["y"] if isinstance(log_weights, xr.Dataset) else log_weights
+    weights = np.exp(log_weights.transpose("chain", "draw", ROW).to_numpy()).reshape(-1, len(y))
+    levels = np.exp(family.log_tails(y, eta)[0]) - family.mass(y, eta) * rng.uniform(size=y.shape)
+    return np.einsum("sn,sn...->n...", weights / weights.sum(axis=0), levels).clip(0, 1)
+
+
+def _joined(pieces: list[Any], rows: list[Any]) -> Any:
+    elpd, k = (
+        xr.DataArray(
+            np.concatenate([getattr(p, name).to_numpy() for p in pieces]), {ROW: rows}, ROW, name
+        )
+        for name in ("elpd_i", "pareto_k")
+    )
+    return replace(
+        pieces[0],
+        elpd=float(elpd.sum()),
+        se=float(np.sqrt(len(rows) * elpd.var())),
+        p=float(sum(piece.p for piece in pieces)),
+        n_data_points=len(rows),
+        warning=any(piece.warning for piece in pieces),
+        elpd_i=elpd,
+        pareto_k=k,
+    )

@@ -1,0 +1,91 @@
+"""The beta family: mean μ and precision φ, so the shapes are μφ and (1 − μ)φ."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pymc_simplex._typing import Array, Predictors, Tensor
+from pymc_simplex.families.base import Derivatives, PriorScales, Quantity
+from pymc_simplex.families.proportion import OPEN_INTERVAL, ProportionFamily
+
+
+def beta_log_tails(y: Array, a: Array, b: Array) -> tuple[Array, Array]:
+    """The logs of both tails of a beta distribution, kept finite."""
+    below, above = special.betainc(a, b, y), special.betainc(b, a, 1 - y)
+    return np.log(np.maximum(below, OPEN_INTERVAL[0])), np.log(np.maximum(above, OPEN_INTERVAL[0]))
+
+
+class BetaFamily(ProportionFamily):
+    key = "beta"
+    title = "beta"
+    parts = ("mean", "precision")
+
+    def describe(self, part: str) -> str:
+        return "log φ" if part == "precision" else super().describe(part)
+
+    def prior_scales(self, part: str) -> PriorScales:
+        return PriorScales(3.0, 3.0, 1.5) if part == "precision" else super().prior_scales(part)
+
+    def quantities(self) -> dict[str, Quantity]:
+        phi = Quantity(lambda eta: np.exp(eta["precision"]), ("precision",), "positive")
+        return {**super().quantities(), "phi": phi}
+
+    def _shapes(self, eta: Predictors) -> tuple[Array, Array]:
+        log_odds, phi = self.link.log_odds(eta["mean"]), np.exp(eta["precision"])
+        return special.expit(log_odds) * phi, special.expit(-log_odds) * phi
+
+    def loglik(self, y: Array, eta: Predictors) -> Array:
+        a, b = self._shapes(eta)
+        return (a - 1) * np.log(y) + (b - 1) * np.log1p(-y) - special.betaln(a, b)
+
+    def log_odds_derivatives(
+        self, y: Array, log_odds: Array, eta: Predictors, observed: bool
+    ) -> Derivatives:
+        a, b = self._shapes(eta)
+        phi = np.exp(eta["precision"])
+        slope = a * b / phi  # of a, in the log-odds
+        common = special.digamma(phi)
+        score_a = np.log(y) - special.digamma(a) + common
+        score_b = np.log1p(-y) - special.digamma(b) + common
+        bend_a, bend_b, bend_phi = (special.zeta(2, shape) for shape in (a, b, phi))
+        score = {"mean": slope * (score_a - score_b), "precision": a * score_a + b * score_b}
+        information = {
+            ("mean", "mean"): slope**2 * (bend_a + bend_b),
+            ("mean", "precision"): slope * (a * bend_a - b * bend_b),
+            ("precision", "precision"): a**2 * bend_a + b**2 * bend_b - phi**2 * bend_phi,
+        }
+        if observed:
+            information["mean", "mean"] -= score["mean"] * (b - a) / phi
+            information["mean", "precision"] -= score["mean"]
+            information["precision", "precision"] -= score["precision"]
+        return Derivatives(self.loglik(y, eta), score, information)
+
+    def start_levels(
+        self, y: Array, eta: Predictors, average: Callable[[Array], Array]
+    ) -> dict[str, Array]:
+        mu = self.mu(eta)
+        ratio = average(mu * (1 - mu)) / average((y - mu) ** 2)
+        return {"precision": np.log(np.maximum(ratio - 1, 0.5))}
+
+    def variance(self, eta: Predictors) -> Array:
+        a, b = self._shapes(eta)
+        return a * b / ((a + b) ** 2 * (a + b + 1))
+
+    def log_tails(self, y: Array, eta: Predictors) -> tuple[Array, Array]:
+        return beta_log_tails(y, *self._shapes(eta))
+
+    def ppf(self, q: float, eta: Predictors) -> Array:
+        return special.betaincinv(*self._shapes(eta), q)
+
+    def draw(self, eta: Predictors, rng: np.random.Generator) -> Array:
+        a, b = (np.clip(shape, 1e-300, 1e300) for shape in self._shapes(eta))
+        return np.clip(rng.beta(a, b), *OPEN_INTERVAL)
+
+    def observe(self, name: str, eta: Mapping[str, Tensor], **options: Any) -> Tensor:
+        import pymc as pm
+
+        log_odds, phi = self.symbolic_log_odds(eta), eta["precision"].exp()
+        alpha, beta = pm.math.sigmoid(log_odds) * phi, pm.math.sigmoid(-log_odds) * phi
+        return pm.Beta(name, alpha=alpha, beta=beta, **options)

@@ -1,0 +1,92 @@
+"""The logit-normal family: logit y is normal."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pymc_simplex._typing import Array, Predictors, Tensor
+from pymc_simplex.families.base import Derivatives, PriorScales, Quantity
+from pymc_simplex.families.proportion import OPEN_INTERVAL, ProportionFamily
+
+
+class LogitNormalFamily(ProportionFamily):
+    """The ``mean`` part is the mean of logit y, so μ is the median of y and not its mean."""
+
+    key = "logit-normal"
+    title = "logit-normal"
+    parts = ("mean", "dispersion")
+    scale_part = "dispersion"
+
+    def describe(self, part: str) -> str:
+        return "of logit y" if part == "mean" else "log variance of logit y"
+
+    def prior_scales(self, part: str) -> PriorScales:
+        return super().prior_scales(part) if part == "mean" else PriorScales(-1.0, 3.0, 1.5)
+
+    def quantities(self) -> dict[str, Quantity]:
+        return {
+            **super().quantities(),
+            "mean": Quantity(self._mean, self.parts, "unit"),
+            "sigma2": Quantity(lambda eta: np.exp(eta["dispersion"]), ("dispersion",), "positive"),
+        }
+
+    def _sd(self, eta: Predictors) -> Array:
+        return np.exp(eta["dispersion"] / 2)
+
+    def _standardised(self, y: Array, eta: Predictors) -> Array:
+        return (special.logit(y) - eta["mean"]) / self._sd(eta)
+
+    def log_odds_derivatives(
+        self, y: Array, log_odds: Array, eta: Predictors, observed: bool
+    ) -> Derivatives:
+        z, sd = self._standardised(y, eta), self._sd(eta)
+        half = z * z / 2
+        loglik = -half - (eta["dispersion"] + np.log(2 * np.pi)) / 2 - np.log(y * (1 - y))
+        information = {
+            ("mean", "mean"): np.ones_like(z) / sd**2,
+            ("dispersion", "dispersion"): half if observed else np.full_like(z, 0.5),
+        }
+        if observed:
+            information["mean", "dispersion"] = z / sd
+        return Derivatives(loglik, {"mean": z / sd, "dispersion": half - 0.5}, information)
+
+    def start_levels(
+        self, y: Array, eta: Predictors, average: Callable[[Array], Array]
+    ) -> dict[str, Array]:
+        return {"dispersion": np.log(average((special.logit(y) - eta["mean"]) ** 2))}
+
+    def _expect(self, function: Callable[[Array], Array], eta: Predictors) -> Array:
+        # The trapezoid rule's error here is about exp(−2π²/(step · sd)), so the step can follow
+        # the sd. Gauss–Hermite needs far more nodes once the sd is large.
+        sd = self._sd(eta)
+        step = 0.7 / np.clip(np.max(sd, initial=1.0, where=np.isfinite(sd)), 1.0, 100.0)
+        nodes = step * np.arange(-np.ceil(8 / step), np.ceil(8 / step) + 1)
+        weights = special.softmax(-(nodes**2) / 2)
+        total = np.zeros(np.broadcast_shapes(eta["mean"].shape, sd.shape))
+        for node, weight in zip(nodes, weights, strict=True):
+            total += weight * function(special.expit(eta["mean"] + sd * node))
+        return total
+
+    def _mean(self, eta: Predictors) -> Array:
+        return self._expect(lambda y: y, eta)
+
+    def variance(self, eta: Predictors) -> Array:
+        mean = self._mean(eta)
+        return self._expect(lambda y: (y - mean) ** 2, eta)
+
+    def log_tails(self, y: Array, eta: Predictors) -> tuple[Array, Array]:
+        z = self._standardised(y, eta)
+        return special.log_ndtr(z), special.log_ndtr(-z)
+
+    def ppf(self, q: float, eta: Predictors) -> Array:
+        return special.expit(eta["mean"] + self._sd(eta) * special.ndtri(q))
+
+    def draw(self, eta: Predictors, rng: np.random.Generator) -> Array:
+        return np.clip(special.expit(rng.normal(eta["mean"], self._sd(eta))), *OPEN_INTERVAL)
+
+    def observe(self, name: str, eta: Mapping[str, Tensor], **options: Any) -> Tensor:
+        import pymc as pm
+
+        return pm.LogitNormal(name, mu=eta["mean"], sigma=(eta["dispersion"] / 2).exp(), **options)

@@ -1,0 +1,146 @@
+"""The free linear coefficients in well-conditioned coordinates, and sums over rows in them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import linalg
+
+from pymc_simplex._typing import Array
+from pymc_simplex.fitting.estimate import Settings
+from pymc_simplex.fitting.newton import Corners, Point, solve
+from pymc_simplex.fitting.problem import Problem
+
+EVERY_ROW = slice(None)
+# The most numbers kept as products of columns, which turn a batch's sums into one matrix product.
+_MOST_PRODUCTS = 1 << 21
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """θ = shift + basis · z, where z holds each linear part's free coefficients in turn.
+
+    Fixed coefficients have become offsets. A part whose columns are nearly dependent (a year and
+    its square, say) has been orthogonalised; any other keeps the design's own matrix.
+    """
+
+    matrices: Mapping[str, Array]
+    offsets: Mapping[str, Array]
+    slices: Mapping[str, slice]
+    shift: Array
+    basis: Array
+    projection: Array  #: A left inverse of ``basis``.
+    metric: Array  #: zᵀ · metric · z is the mean square of the predictors' change.
+    corners: Corners | None
+    _products: dict[tuple[str, str], Array] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, problem: Problem, settings: Settings) -> "Linear":
+        total = len(problem.labels)
+        corners = Corners.none(total) if settings.penalty is None else settings.penalty.corners
+        shift, free = np.nan_to_num(settings.fixed), settings.free
+        chosen = np.flatnonzero(free[: problem.slices[problem.family.parts[-1]].stop])
+        basis, metric = np.eye(total)[:, chosen], np.zeros((len(chosen), len(chosen)))
+        projection, cornered = basis.T.copy(), corners.present
+        matrices, offsets, slices, end = {}, dict(problem.rows.offsets), {}, 0
+        for part in problem.family.parts:
+            span, matrix, factor = (
+                problem.slices[part],
+                problem.rows.matrices[part],
+                problem.factors[part],
+            )
+            if not free[span].all():
+                offsets[part] = offsets.get(part, 0.0) + matrix @ shift[span]
+                matrix, factor = matrix[:, free[span]], np.linalg.qr(factor[:, free[span]], "r")
+            slices[part] = own = slice(end, end := end + matrix.shape[1])
+            # A prior's bound or kink must stay on a coordinate of its own.
+            if _nearly_dependent(factor) and not cornered[span].any():
+                inverse = linalg.solve_triangular(factor, np.eye(len(factor)))
+                basis[:, own], projection[own] = basis[:, own] @ inverse, factor @ projection[own]
+                matrix, factor = (inverse.T @ matrix.T).T, np.eye(len(factor))
+            matrices[part], metric[own, own] = matrix, factor.T @ factor
+        own_corners = (
+            Corners(*(item[chosen] for item in corners)) if cornered[chosen].any() else None
+        )
+        return cls(matrices, offsets, slices, shift, basis, projection, metric, own_corners)
+
+    @property
+    def size(self) -> int:
+        return self.basis.shape[1]
+
+    def to_params(self, z: Array) -> Array:
+        return self.shift + z @ self.basis.T
+
+    def from_params(self, theta: Array) -> Array:
+        return np.nan_to_num(theta) @ self.projection.T
+
+    def predictors(self, z: Array, rows: Array | slice = EVERY_ROW) -> dict[str, Array]:
+        eta = {part: z[..., own] @ self.matrices[part][rows].T for part, own in self.slices.items()}
+        for part, offset in self.offsets.items():
+            eta[part] += offset[rows]
+        return eta
+
+    def gradient(self, score: Mapping[str, Array], rows: Array | slice = EVERY_ROW) -> Array:
+        """Σ xᵢ·scoreᵢ, for scores shaped ``(..., rows)``."""
+        return np.concatenate([score[p] @ x[rows] for p, x in self.matrices.items()], axis=-1)
+
+    def row_gradients(self, score: Mapping[str, Array], rows: Array | slice = EVERY_ROW) -> Array:
+        """The terms of that sum, shaped ``(..., rows, coefficients)``."""
+        terms = [score[part][..., None] * x[rows] for part, x in self.matrices.items()]
+        return np.concatenate(terms, axis=-1)
+
+    def information(
+        self, weights: Mapping[tuple[str, str], Array], rows: Array | slice = EVERY_ROW
+    ) -> Array:
+        """Σ xᵢ·weightᵢ·xᵢᵀ over all pairs of parts, for weights shaped ``(..., rows)``."""
+        batch = next(iter(weights.values())).shape[:-1]
+        total = np.zeros((*batch, self.size, self.size))
+        for (a, b), weight in weights.items():
+            total[..., self.slices[a], self.slices[b]] = block = self.cross(a, b, weight, rows)
+            if a != b:
+                total[..., self.slices[b], self.slices[a]] = block.swapaxes(-1, -2)
+        return total
+
+    def cross(self, a: str, b: str, weight: Array, rows: Array | slice = EVERY_ROW) -> Array:
+        left, right = self.matrices[a], self.matrices[b]
+        shape = (left.shape[1], right.shape[1])
+        if weight.size == weight.shape[-1] or left.size * shape[1] > _MOST_PRODUCTS:
+            return (left[rows].T * weight[..., None, :]) @ right[rows]
+        if (a, b) not in self._products:
+            products = left[:, :, None] * right[:, None, :]
+            self._products[a, b] = products.reshape(len(left), shape[0] * shape[1])
+        return (weight @ self._products[a, b][rows]).reshape(*weight.shape[:-1], *shape)
+
+    def regress(self, part: str, values: Array, weights: Array | None) -> Array:
+        """The part's least-squares coordinates for predictor values shaped ``(..., rows)``."""
+        matrix, own = self.matrices[part], self.slices[part]
+        values = values - self.offsets.get(part, np.zeros(len(matrix)))
+        if weights is None:
+            inverse = solve(
+                self.cross(part, part, np.ones(len(matrix))), np.eye(own.stop - own.start)
+            )
+            return values @ matrix @ inverse
+        right = (values * weights) @ matrix
+        return solve(self.cross(part, part, weights), right[..., None])[..., 0]
+
+    def penalty(self, settings: Settings, theta: Array) -> Point:
+        """The log prior at a batch of parameters, with its derivatives in these coordinates."""
+        assert settings.penalty is not None
+        value, gradient, information = settings.penalty(theta)
+        return Point(value, gradient @ self.basis, self.basis.T @ information @ self.basis)
+
+    def runaway(self, step: Array, tol: float) -> Array:
+        """Whether the predictors still move, although the step is tiny in standard errors."""
+        return ((step @ self.metric) * step).sum(axis=-1) > 100 * max(tol, 1e-10)
+
+    def movers(self, problem: Problem, step: Array) -> list[str]:
+        """The names of the parameters that carry a step."""
+        lengths = np.zeros(len(self.shift))
+        for part, factor in problem.factors.items():
+            lengths[problem.slices[part]] = np.linalg.norm(factor, axis=0)
+        sizes = np.abs(self.basis @ step) * lengths
+        return problem.names(np.flatnonzero(sizes > 0.01 * sizes.max()))
+
+
+def _nearly_dependent(factor: Array) -> bool:
+    return bool((np.diag(factor) ** 2 < 1e-4 * (factor**2).sum(axis=0)).any())

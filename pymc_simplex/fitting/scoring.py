@@ -1,0 +1,243 @@
+"""Fisher scoring for independent rows, for one response or a batch of them.
+
+Scoring steps are safe far from the maximum but close in on it only linearly, so once they are
+shorter than a standard error the observed information takes over.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from pymc_simplex._typing import Array
+from pymc_simplex.errors import listing
+from pymc_simplex.families.base import Derivatives
+from pymc_simplex.fitting.estimate import (
+    Estimate,
+    Estimator,
+    Expansion,
+    Settings,
+    no_finite_estimate,
+    not_converged,
+)
+from pymc_simplex.fitting.linear import Linear
+from pymc_simplex.fitting.newton import Ascent, Point, invert, maximise
+from pymc_simplex.fitting.problem import Problem
+
+# Rows and responses are taken in tiles of about this many values, which stay in the cache.
+_TILE = 12_000
+_MOST_SCORING_STEPS = 20
+# Beyond four times this many rows, a fit to a subsample of this size supplies the start.
+_PILOT_ROWS = 25_000
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """The log-likelihoods of several responses on one design."""
+
+    problem: Problem
+    settings: Settings
+    linear: Linear
+    y: Array  #: ``(responses, rows)``
+    weights: Array | None  #: ``(responses, rows)``, with zero for a missing value.
+
+    @classmethod
+    def of(
+        cls, problem: Problem, settings: Settings, y: Array, weights: Array | None = None
+    ) -> "Likelihood":
+        if weights is None and problem.weights is not None:
+            weights = np.broadcast_to(problem.weights, y.shape)
+        return cls(problem, settings, Linear.of(problem, settings), y, weights)
+
+    def __call__(
+        self, z: Array, members: Array, *, observed: bool, inflation: Array | None = None
+    ) -> Point:
+        """The log posterior. ``inflation`` multiplies each response's constant dispersion."""
+        size, linear = len(z), self.linear
+        total = Point(np.zeros(size), np.zeros(z.shape), np.zeros((size, linear.size, linear.size)))
+        for batch, rows, terms in self._tiles(z, members, observed, inflation):
+            total.value[batch] += terms.loglik.sum(axis=1)
+            total.gradient[batch] += linear.gradient(terms.score, rows)
+            total.information[batch] += linear.information(terms.information, rows)
+        if self.settings.penalty is None:
+            return total
+        return Point(*map(np.add, total, linear.penalty(self.settings, linear.to_params(z))))
+
+    def _tiles(
+        self, z: Array, members: Array, observed: bool, inflation: Array | None = None
+    ) -> Iterator[tuple[slice, slice, Derivatives]]:
+        family, n = self.problem.family, self.y.shape[1]
+        height = max(1, _TILE // n)
+        for batch in (slice(i, i + height) for i in range(0, len(z), height)):
+            for rows in (slice(j, j + _TILE) for j in range(0, n, _TILE)):
+                eta = self.linear.predictors(z[batch], rows)
+                if inflation is not None:
+                    eta[str(family.scale_part)] += np.log(inflation[batch, None])
+                terms = family.derivatives(self.y[members[batch], rows], eta, observed=observed)
+                if self.weights is not None:
+                    terms = weigh(terms, self.weights[members[batch], rows])
+                yield batch, rows, terms
+
+    def outer_scores(self, z: Array) -> Array:
+        """Σ sᵢsᵢᵀ over the weighted rows of the first response: the filling of the sandwich."""
+        total = np.zeros((self.linear.size, self.linear.size))
+        for _, rows, terms in self._tiles(z, np.zeros(1, dtype=int), False):
+            scores = self.linear.row_gradients(terms.score, rows)[0]
+            total += scores.T @ scores
+        if self.settings.penalty is not None:
+            total += self.linear.penalty(self.settings, self.linear.to_params(z)).information[0]
+        return total
+
+    def row_weights(self, part: str) -> Array | None:
+        mask = self.problem.family.informative(self.y, part)
+        if mask is None:
+            return self.weights
+        return mask * (1.0 if self.weights is None else self.weights)
+
+    def start(self) -> Array:
+        """Least squares on the transformed response, then a constant for each other part."""
+        family, linear = self.problem.family, self.linear
+        z = np.zeros((len(self.y), linear.size))
+        if np.isnan(self.settings.start[self.settings.free]).any():
+            average = partial(np.average, axis=1, weights=self.weights, keepdims=True)
+            for part, values in family.start_location(self.y).items():
+                z[:, linear.slices[part]] = linear.regress(part, values, self.row_weights(part))
+            for part, level in family.start_levels(self.y, linear.predictors(z), average).items():
+                z[:, linear.slices[part]] = linear.regress(part, np.clip(level, -60, 60), None)
+        return linear.from_params(self.settings.first_guess(linear.to_params(z)))
+
+    def maximise(self) -> Ascent:
+        linear, maxiter = self.linear, self.settings.maxiter
+        climb = partial(maximise, metric=linear.metric, corners=linear.corners)
+        with np.errstate(all="ignore"):
+            start = self.start()
+        most = min(maxiter - 1, _MOST_SCORING_STEPS)
+        rough = climb(partial(self, observed=False), start, tol=1.0, maxiter=most)
+        left = maxiter - rough.iterations
+        fine = climb(partial(self, observed=True), rough.z, tol=self.settings.tol, maxiter=left)
+        return fine._replace(iterations=rough.iterations + fine.iterations)
+
+    def succeeded(self, ascent: Ascent) -> Array:
+        return ascent.converged & ~self.linear.runaway(ascent.step, self.settings.tol)
+
+    def expected_covariance(self, z: Array) -> Array:
+        """The inverse expected information, with Σd/(n − p) for a constant dispersion."""
+        inflation = dispersion_inflation(self.problem, self.settings, self.y, self.weights)
+        point = self(z, np.arange(len(z)), observed=False, inflation=inflation)
+        return invert(point.information)
+
+
+def weigh(terms: Derivatives, weights: Array) -> Derivatives:
+    return Derivatives(
+        terms.loglik * weights,
+        {part: score * weights for part, score in terms.score.items()},
+        {pair: value * weights for pair, value in terms.information.items()},
+    )
+
+
+def dispersion_inflation(
+    problem: Problem, settings: Settings, y: Array, weights: Array | None = None
+) -> Array | None:
+    """n/(n − p) for each response, if the dispersion is one freely estimated constant."""
+    part = str(problem.family.scale_part)
+    if not problem.has_scale() or settings.penalty or not settings.free[problem.slices[part]].all():
+        return None
+    used = problem.family.informative(y, part)
+    if weights is not None:
+        used = weights > 0 if used is None else used & (weights > 0)
+    n = np.full(y.shape[:-1], y.shape[-1]) if used is None else used.sum(axis=-1)
+    return n / np.maximum(n - settings.free[problem.slices["mean"]].sum(), 1)
+
+
+class Scoring(Estimator):
+    key = "scoring"
+    title = "Fisher scoring"
+
+    def fit(self, problem: Problem, settings: Settings) -> Estimate:
+        settings = self._with_pilot(problem, settings)
+        likelihood = Likelihood.of(problem, settings, problem.y[None])
+        linear, ascent = likelihood.linear, likelihood.maximise()
+        z, theta = ascent.z, linear.to_params(ascent.z[0])
+        held = None if linear.corners is None else linear.corners.touching(z[0])
+        with np.errstate(all="ignore"):
+            if settings.cov_type == "model" and settings.penalty is None:
+                cov = likelihood.expected_covariance(z)[0]
+            else:
+                cov = _expansion(likelihood, z, observed=True, held=held).cov
+            llf = _loglik(likelihood, z)
+        warnings = _trouble(likelihood, ascent) + on_prior_corner(problem, linear, z[0])
+        converged = bool(likelihood.succeeded(ascent)[0])
+        cov = linear.basis @ cov @ linear.basis.T
+        return Estimate(theta, cov, llf, converged, int(ascent.iterations[0]), warnings)
+
+    def expand(self, problem: Problem, settings: Settings, theta: Array) -> Expansion:
+        likelihood = Likelihood.of(problem, settings, problem.y[None])
+        linear = likelihood.linear
+        step, cov = _expansion(likelihood, linear.from_params(theta)[None], observed=False)
+        return Expansion(linear.basis @ step, linear.basis @ cov @ linear.basis.T)
+
+    def refit(self, problem: Problem, settings: Settings, responses: Array) -> Array:
+        likelihood = Likelihood.of(problem, settings, responses)
+        ascent = likelihood.maximise()
+        theta = likelihood.linear.to_params(ascent.z)
+        return np.where(likelihood.succeeded(ascent)[:, None], theta, np.nan)
+
+    def _with_pilot(self, problem: Problem, settings: Settings) -> Settings:
+        n = problem.rows.n
+        if n < 4 * _PILOT_ROWS or not np.isnan(settings.start).all():
+            return settings
+        # Runs of neighbouring rows are cheap to gather, and spreading them copes with sorted data.
+        starts = np.linspace(0, n - 25, _PILOT_ROWS // 25).astype(int)
+        rows = (starts[:, None] + np.arange(25)).ravel()
+        weights = None if problem.weights is None else problem.weights[rows]
+        pilot = replace(problem, y=problem.y[rows], rows=problem.rows.take(rows), weights=weights)
+        theta = self.refit(pilot, replace(settings, maxiter=30, tol=1e-4), pilot.y[None])[0]
+        return settings.starting_at(theta)
+
+
+def _loglik(likelihood: Likelihood, z: Array) -> float:
+    tiles = likelihood._tiles(z, np.zeros(1, dtype=int), False)
+    return float(sum(terms.loglik.sum() for _, _, terms in tiles))
+
+
+def _expansion(
+    likelihood: Likelihood, z: Array, *, observed: bool, held: Array | None = None
+) -> Expansion:
+    point = likelihood(z, np.zeros(1, dtype=int), observed=observed)
+    bread = invert(point.information[0], held)
+    robust = likelihood.settings.cov_type == "robust"
+    cov = bread @ likelihood.outer_scores(z) @ bread if robust else bread
+    return Expansion(bread @ point.gradient[0], cov)
+
+
+def _trouble(likelihood: Likelihood, ascent: Ascent) -> list[str]:
+    if likelihood.succeeded(ascent)[0]:
+        return []
+    linear, settings, iterations = likelihood.linear, likelihood.settings, int(ascent.iterations[0])
+    movers = linear.movers(likelihood.problem, ascent.step[0])
+    prior = "add a weak prior with fit(priors='default')"
+    if ascent.converged[0]:
+        return [no_finite_estimate(movers, f"Drop or merge the terms, or {prior}.")]
+    if not iterations:
+        return [
+            not_converged(0, "The likelihood is not finite at the start: check start and fixed.")
+        ]
+    remedy = f"Raise maxiter, simplify the model, or {prior}."
+    if movers and (iterations < settings.maxiter or iterations > 50):
+        remedy = (
+            f"Still moving: {listing(movers)}. These terms may predict some responses perfectly "
+            f"(separation), so that no finite estimate exists. Drop or merge them, or {prior}."
+        )
+    return [not_converged(iterations, remedy)]
+
+
+def on_prior_corner(problem: Problem, linear: Linear, z: Array) -> list[str]:
+    """A warning for the coefficients that ended on their prior's bound or kink."""
+    if linear.corners is None or not (held := linear.corners.touching(z)).any():
+        return []
+    names = problem.names(np.flatnonzero(linear.basis[:, held].any(axis=1)))
+    return [
+        f"The mode of {listing(names)} lies on a bound or kink of the prior. The standard errors "
+        "are conditional on that; sample() gives the whole posterior."
+    ]

@@ -1,0 +1,209 @@
+"""The covariance of group effects: as standard deviations and correlations, and as a factor.
+
+These matrices are tiny, so they are lists of rows. An entry may be a number, an array or a
+PyTensor variable, and the same code serves the fitter and the sampler.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import linalg
+
+from pymc_simplex._typing import Array, Tensor
+from pymc_simplex.design.rank import triangular_factor
+from pymc_simplex.fitting.problem import Block, Problem
+
+Matrix = list[list[Tensor]]
+
+
+def pairs(size: int) -> list[tuple[int, int]]:
+    return list(combinations(range(size), 2))
+
+
+def dot(left: Iterable[Tensor], right: Iterable[Tensor]) -> Tensor:
+    """Σ ab, leaving out the terms that are zero by construction."""
+    terms = [a * b for a, b in zip(left, right, strict=False) if not (_zero(a) or _zero(b))]
+    return sum(terms[1:], terms[0]) if terms else 0
+
+
+def _zero(entry: Tensor) -> bool:
+    return isinstance(entry, int | float) and entry == 0
+
+
+def times(left: Matrix, right: Matrix) -> Matrix:
+    """left · rightᵀ."""
+    return [[dot(a, b) for b in right] for a in left]
+
+
+def transpose(matrix: Matrix) -> Matrix:
+    return [list(column) for column in zip(*matrix, strict=True)]
+
+
+def cholesky(matrix: Matrix) -> Matrix:
+    lower: Matrix = [[0] * len(matrix) for _ in matrix]
+    for i, row in enumerate(matrix):
+        for j in range(i + 1):
+            rest = row[j] - dot(lower[i][:j], lower[j][:j])
+            lower[i][j] = rest**0.5 if i == j else 0 if _zero(rest) else rest / lower[j][j]
+    return lower
+
+
+def solve_lower(lower: Matrix, right: Sequence[Tensor]) -> list[Tensor]:
+    solution: list[Tensor] = []
+    for i, row in enumerate(lower):
+        rest = right[i] - dot(row, solution)
+        solution.append(0 if _zero(rest) else rest / row[i])
+    return solution
+
+
+def solve_upper(lower: Matrix, right: Sequence[Tensor]) -> list[Tensor]:
+    """Solve lowerᵀ · x = right."""
+    mirrored = [row[::-1] for row in transpose(lower)[::-1]]
+    return solve_lower(mirrored, right[::-1])[::-1]
+
+
+def correlation_matrix(correlations: Sequence[Tensor], size: int) -> Matrix:
+    matrix: Matrix = [[1.0] * size for _ in range(size)]
+    for (i, j), value in zip(pairs(size), correlations, strict=True):
+        matrix[i][j] = matrix[j][i] = value
+    return matrix
+
+
+def factor_of(reported: Sequence[Tensor], size: int) -> Matrix:
+    """The Cholesky factor, from the standard deviations followed by the correlations."""
+    lower = cholesky(correlation_matrix(reported[size:], size))
+    return [[dot([sd], [entry]) for entry in row] for sd, row in zip(reported, lower, strict=False)]
+
+
+def report(factor: Matrix) -> list[Tensor]:
+    """The standard deviations followed by the correlations, from any square root."""
+    cov, size = times(factor, factor), len(factor)
+    sds = [(cov[i][i] + 1e-300) ** 0.5 for i in range(size)]
+    return sds + [cov[i][j] / (sds[i] * sds[j]) for i, j in pairs(size)]
+
+
+def vine_factor(sds: Sequence[Tensor], partials: Sequence[tuple[Tensor, Tensor]]) -> Matrix:
+    """The Cholesky factor from partial correlations p, each given as (p, √(1 − p²))."""
+    size = len(sds)
+    lower: Matrix = [[sd if i == j else 0 for j in range(size)] for i, sd in enumerate(sds)]
+    for (i, j), (sine, cosine) in zip(pairs(size), partials, strict=True):
+        lower[j][i], lower[j][j] = lower[j][j] * sine, lower[j][j] * cosine
+    return lower
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """Free coordinates for one correlated set of effects.
+
+    They describe the effects of orthonormalised columns, so they do not depend on a slope
+    variable's units or origin. If a parameter of the set is fixed, the columns are only scaled.
+    """
+
+    members: tuple[int, ...]
+    positions: list[int]
+    fixed: Array
+    basis: Array  #: From the standardised effects to the user's.
+
+    @classmethod
+    def all_of(cls, problem: Problem, index: int, fixed: Array) -> list["Spread"]:
+        block, spreads = problem.blocks[index], []
+        for members in block.sets:
+            positions = problem.set_positions(block, members)
+            factor = loading_factor(block, problem.rows.loadings[index], members)
+            if not np.isnan(fixed[positions]).all():
+                factor = np.diag(np.linalg.norm(factor, axis=0))
+                _check_fixed(fixed[positions], len(members), problem.names(positions))
+            spreads.append(cls(members, positions, fixed[positions], np.linalg.inv(factor)))
+        return spreads
+
+    @property
+    def size(self) -> int:
+        return len(self.members)
+
+    @property
+    def free(self) -> Array:
+        return np.isnan(self.fixed)
+
+    def standardised(
+        self,
+        free: Sequence[Tensor],
+        to_sd: Callable[[Tensor], Tensor],
+        to_partial: Callable[[Tensor], tuple[Tensor, Tensor]],
+    ) -> tuple[list[Tensor], list[tuple[Tensor, Tensor]]]:
+        """The standardised effects' standard deviations and partial correlations."""
+        values, q = iter(free), self.size
+        held_sds = self.fixed[:q] / np.diag(self.basis)
+        sds = [to_sd(next(values)) if np.isnan(sd) else sd for sd in held_sds]
+        return sds, [
+            to_partial(next(values)) if np.isnan(p) else (p, np.sqrt(1 - p * p))
+            for p in self.fixed[q:]
+        ]
+
+    def factor(self, sds: Sequence[Tensor], partials: Sequence[tuple[Tensor, Tensor]]) -> Matrix:
+        """A square root of the covariance of the user's effects."""
+        return times([list(row) for row in self.basis], transpose(vine_factor(sds, partials)))
+
+    def invert(self, reported: Sequence[Tensor]) -> tuple[list[Tensor], list[Tensor]]:
+        """The standardised standard deviations and partial correlations behind reported values."""
+        inverse = [list(row) for row in np.linalg.inv(self.basis)]
+        root = times(inverse, transpose(factor_of(reported, self.size)))
+        values = report(root)
+        lower = cholesky(correlation_matrix(values[self.size :], self.size))
+        partials = [
+            lower[j][i] / dot(lower[j][i:], lower[j][i:]) ** 0.5 for i, j in pairs(self.size)
+        ]
+        return values[: self.size], partials
+
+
+def loading_factor(block: Block, loadings: Array, members: Sequence[int]) -> Array:
+    """The triangular factor of a set's columns. Those of different parts count as orthogonal."""
+    by_part = ([k for k in members if block.effects[k][0] == part] for part in block.parts)
+    return linalg.block_diag(*(triangular_factor(loadings[:, own]) for own in by_part if own))
+
+
+def _check_fixed(fixed: Array, size: int, names: Sequence[str]) -> None:
+    for (i, _), value, name in zip(pairs(size), fixed[size:], names[size:], strict=True):
+        if i > 0 and not np.isnan(value):
+            raise ValueError(
+                f"{name} cannot be fixed: only correlations with a term's first effect can. "
+                "Reorder the term, or write independent effects with ||."
+            )
+
+
+def effect_covariance(problem: Problem, block: Block, theta: Array) -> Array:
+    """The covariance of a block's effects, shaped ``(..., effects, effects)``."""
+    size = len(block.effects)
+    cov = np.zeros((*theta.shape[:-1], size, size))
+    for members in block.sets:
+        # A correlation is NaN where a variance is zero.
+        values = np.nan_to_num(theta[..., problem.set_positions(block, members)])
+        for i, k in enumerate(members):
+            cov[..., k, k] = values[..., i] ** 2
+        for place, (i, j) in enumerate(pairs(len(members)), start=len(members)):
+            value = np.abs(values[..., i] * values[..., j]) * np.clip(values[..., place], -1, 1)
+            cov[..., members[i], members[j]] = cov[..., members[j], members[i]] = value
+    return cov
+
+
+def square_root(cov: Array) -> Array:
+    """A matrix A with AAᵀ = cov, which may be singular or badly scaled."""
+    scale = np.sqrt(np.maximum(np.diagonal(cov, axis1=-2, axis2=-1), 0))[..., None]
+    safe = np.where(scale > 0, scale, 1.0)
+    values, vectors = np.linalg.eigh(cov / safe / safe.swapaxes(-1, -2))
+    # The symmetric root, unlike the eigenvectors, changes smoothly with the matrix.
+    return (
+        scale * (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.swapaxes(-1, -2)
+    )
+
+
+def effects_from(problem: Problem, block: Block, theta: Array, noise: Array) -> Array:
+    """Effects from standard normal ``noise``, shaped ``(..., groups, effects)``."""
+    return noise @ square_root(effect_covariance(problem, block, theta)).swapaxes(-1, -2)
+
+
+def draw_effects(problem: Problem, block: Block, theta: Array, rng: np.random.Generator) -> Array:
+    """Fresh effects for each of a block's groups, for each parameter vector."""
+    noise = rng.standard_normal((*theta.shape[:-1], len(block.levels), len(block.effects)))
+    return effects_from(problem, block, theta, noise)

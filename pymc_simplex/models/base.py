@@ -1,0 +1,301 @@
+"""What every model can do, and what those with a likelihood can do besides."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from pymc_simplex._typing import Array, Label, Seed
+from pymc_simplex.bayes.defaults import (
+    PriorChoice,
+    Priors,
+    default_priors,
+    resolve_priors,
+    unknown_key,
+)
+from pymc_simplex.bayes.joint_prior import JointPrior
+from pymc_simplex.design.build import backtick_hint, build_design
+from pymc_simplex.design.design import Design
+from pymc_simplex.design.expressions import Context
+from pymc_simplex.design.formula import split_formula, split_sum
+from pymc_simplex.errors import (
+    ConvergenceWarning,
+    FormulaError,
+    check_choice,
+    check_count,
+    count,
+    warn,
+)
+from pymc_simplex.fitting.estimate import Estimate, Settings
+from pymc_simplex.results import Fit, MixedFit, Posterior
+from pymc_simplex.results.fit import penalty_for
+from pymc_simplex.results.posterior import WEIGHTED
+from pymc_simplex.specification import Specification
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+Values = Mapping[Label, float]
+
+
+def read_formula(formula: str, names: Sequence[str]) -> tuple[str, dict[str, str]]:
+    """The response, and the text of each named part. A part that is left out is constant."""
+    response, parts = split_formula(formula)
+    if len(parts) > len(names):
+        raise FormulaError(
+            f"This model's formula reads 'y ~ {' | '.join(f'{name} terms' for name in names)}', but "
+            f"{formula!r} has {len(parts)} parts. A group term needs its brackets: (1 | id)."
+        )
+    return response, dict(zip(names, [*parts, *["1"] * len(names)], strict=False))
+
+
+def proportion_design(
+    formula: str,
+    data: Any,
+    context: Context | None,
+    names: Sequence[str],
+    more: Mapping[str, str] | None = None,
+    **roles: Any,
+) -> Design:
+    """The design for one response. ``more`` gives the parts that have formulas of their own."""
+    with backtick_hint(" ".join(map(str, [formula, *(more or {}).values()])), data) as frame:
+        response, parts = read_formula(formula, names)
+        check_response(response, formula)
+        return build_design(formula, [response], {**parts, **(more or {})}, frame, context, roles)
+
+
+def check_response(response: str, formula: str) -> None:
+    if not response:
+        raise FormulaError(f"{formula!r} has no response. Name it left of the '~'.")
+    if len(split_sum(response)) > 1:
+        raise FormulaError(
+            f"The response {response!r} has several columns. For a composition use SGBRegression; "
+            f"for their sum write I({response})."
+        )
+
+
+def refuse_groups(design: Design, reason: str) -> None:
+    if any(part.groupings for part in design.parts.values()):
+        raise FormulaError(f"{design.formula!r} has group terms, but {reason}.")
+
+
+class Model:
+    """A formula bound to a copy of its data."""
+
+    _fit_class: ClassVar[type[Fit]] = Fit
+
+    def __init__(self, spec: Specification) -> None:
+        self._spec = spec
+        # Building the arrays now reports bad data where the model is made.
+        self._labels = spec.problem.labels
+
+    def __repr__(self) -> str:
+        design = self._spec.design
+        return "\n".join(
+            [
+                f"{type(self).__name__}: {design.formula}",
+                count(len(design.table), "row"),
+                *self._spec.notes,
+            ]
+        )
+
+    def fit(
+        self,
+        *,
+        priors: PriorChoice = "flat",
+        fixed: Values | None = None,
+        cov_type: str | None = None,
+        start: Values | None = None,
+        maxiter: int = 200,
+        tol: float = 1e-8,
+    ) -> Fit:
+        """Estimate the parameters. This does not import PyMC.
+
+        Parameters
+        ----------
+        priors : "flat", "default" or dict
+            Flat priors give the papers' estimator. Others give the MAP estimate, with the Laplace
+            covariance. A dict overrides the defaults by part or by ``(part, term)``.
+        fixed : dict, optional
+            Values to hold, by ``(part, term)``.
+        cov_type : str, optional
+            ``model`` or ``robust`` (the sandwich). A GEE has ``robust``, ``bias_reduced`` and
+            ``simplexreg``. The default is ``robust`` with weights, for a GEE and for SGB.
+        start : dict or Series, optional
+            Starting values by ``(part, term)``, such as an earlier fit's ``params``.
+        maxiter : int
+        tol : float
+            The accuracy wanted, in standard errors.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the fit did not converge, or ended on a bound.
+        """
+        check_count("maxiter", maxiter)
+        if not tol > 0:
+            raise ValueError(f"tol must be positive, not {tol!r}.")
+        problem = self._spec.problem
+        result = MixedFit if problem.blocks else self._fit_class
+        estimator = result._estimator
+        if not estimator.has_likelihood and priors != "flat":
+            raise ValueError(f"{type(self).__name__} has no likelihood, so it takes no priors.")
+        if cov_type is None:
+            cov_type = estimator.cov_types[0] if problem.weights is None else "robust"
+        check_choice("cov_type", cov_type, estimator.cov_types)
+        chosen, held = resolve_priors(problem, priors), self._fixed(fixed)
+        penalty = penalty_for(self._spec, chosen, held)
+        settings = Settings(
+            held, self._vector("start", start), cov_type, penalty, int(maxiter), float(tol)
+        )
+        estimate = self._estimate(result, settings)
+        for message in estimate.warnings:
+            warn(message, ConvergenceWarning)
+        return result(self._spec, chosen, settings, estimate)
+
+    def _estimate(self, result: type[Fit], settings: Settings) -> Estimate:
+        return result._estimator.fit(self._spec.problem, settings)
+
+    def _fixed(self, fixed: Values | None) -> Array:
+        return self._vector("fixed", fixed)
+
+    def _vector(self, option: str, values: Values | None) -> Array:
+        """An entry for each parameter, NaN where the user gave none."""
+        problem = self._spec.problem
+        vector = np.full(len(self._labels), np.nan)
+        if values is not None and not hasattr(values, "items"):
+            raise TypeError(f"{option} takes a dict such as {{{self._labels[0]!r}: 0.0}}.")
+        for key, value in ({} if values is None else values).items():
+            if key not in problem.positions:
+                raise ValueError(unknown_key(option, key, problem))
+            low, high = problem.limits(key)
+            is_zero_sd = key[0] == "group" and value == low == 0
+            if option == "start" and key[0] == "group" and not low < value < high:
+                continue  # An earlier fit's value on a bound, which a search could never leave.
+            if not isinstance(value, Real) or not (low < value < high or is_zero_sd):
+                raise ValueError(
+                    f"{option}[{key!r}] must be a number in ({low:g}, {high:g}), not {value!r}."
+                )
+            vector[problem.positions[key]] = value
+        return vector
+
+
+class LikelihoodModel(Model):
+    """A model that also has a posterior, and takes group terms."""
+
+    _posterior_class: ClassVar[type[Posterior]] = Posterior
+
+    def __repr__(self) -> str:
+        priors = [
+            f"  {part}: {term} ~ {prior}" for (part, term), prior in self.default_priors.items()
+        ]
+        return "\n".join([super().__repr__(), "Default priors:", *priors])
+
+    @property
+    def default_priors(self) -> Priors:
+        """The default prior of each ``(part, term)``."""
+        return default_priors(self._spec.problem)
+
+    def sample(
+        self,
+        draws: int = 1000,
+        *,
+        tune: int | None = None,
+        chains: int = 4,
+        priors: PriorChoice = "default",
+        fixed: Values | None = None,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+        **pymc_options: Any,
+    ) -> Posterior:
+        """Sample the posterior with NUTS, in coordinates whitened at the mode.
+
+        Parameters
+        ----------
+        draws : int
+            For each chain.
+        tune : int, optional
+            By default 400, or 1,000 with group terms and for compositions.
+        chains : int
+        priors, fixed
+            As in ``fit``.
+        random_seed : int or Generator, optional
+        progressbar : bool
+        **pymc_options
+            For ``pm.sample``, such as ``target_accept``, ``max_treedepth``, ``cores`` or
+            ``nuts_sampler`` (``"nutpie"`` by default).
+
+        Warns
+        -----
+        ConvergenceWarning
+            On divergences, a large R-hat or a small ESS, with what to try.
+        """
+        check_count("draws", draws, 2)
+        check_count("chains", chains)
+        if tune is not None:
+            check_count("tune", tune)
+        prior = self._joint_prior(priors, fixed)
+        from pymc_simplex.bayes.sampling import sample_posterior
+
+        if self._spec.problem.weights is not None:
+            warn(WEIGHTED)
+        sampler_seed, seed = np.random.default_rng(random_seed).integers(2**31, size=2).tolist()
+        options = {
+            "draws": draws,
+            "tune": tune,
+            "chains": chains,
+            "progressbar": progressbar,
+            "random_seed": sampler_seed,
+        }
+        groups = sample_posterior(
+            prior, self._fit_class._estimator, self._spec.names, {**options, **pymc_options}
+        )
+        posterior = self._posterior_class(self._spec, prior.priors, prior.fixed, groups, seed)
+        for message in posterior._problems:
+            warn(message, ConvergenceWarning)
+        return posterior
+
+    def sample_prior(
+        self, draws: int = 500, *, priors: PriorChoice = "default", random_seed: Seed = None
+    ) -> xr.DataTree:
+        """Draw from the prior, for a prior predictive check.
+
+        Returns
+        -------
+        xarray.DataTree
+            With the groups ``prior``, ``prior_predictive`` and ``observed_data``.
+        """
+        from pymc_simplex.results.trees import prior_tree
+
+        check_count("draws", draws)
+        return prior_tree(
+            self._joint_prior(priors, None),
+            self._spec.names,
+            draws,
+            np.random.default_rng(random_seed),
+        )
+
+    def to_pymc(self, *, priors: PriorChoice = "default", fixed: Values | None = None) -> pm.Model:
+        """The model as an ordinary ``pm.Model``, to extend or to sample yourself.
+
+        Each part's coefficients are the variable ``<part>_coef`` along ``<part>_term``, on the
+        scale of ``params``. The observed variable is named after the response.
+        """
+        prior = self._joint_prior(priors, fixed)
+        from pymc_simplex.bayes.builder import build_model
+
+        return build_model(prior, self._fit_class._estimator, self._spec.names)
+
+    def _joint_prior(self, priors: PriorChoice, fixed: Values | None) -> JointPrior:
+        problem = self._spec.problem
+        prior = JointPrior(problem, resolve_priors(problem, priors), self._fixed(fixed))
+        for label, value in zip(self._labels, prior.fixed, strict=True):
+            if label[0] == "group" and problem.limits(label)[0] == value == 0:
+                raise ValueError(
+                    f"{label[1]} cannot be sampled at 0. Remove its effect from the formula."
+                )
+        return prior

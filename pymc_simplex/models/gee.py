@@ -1,0 +1,115 @@
+"""The population-averaged model for repeated measures."""
+
+from dataclasses import replace
+from typing import Any
+
+from pymc_simplex.design.build import backtick_hint, build_design
+from pymc_simplex.design.expressions import Context
+from pymc_simplex.design.formula import split_formula
+from pymc_simplex.errors import DataError, FormulaError, check_choice, check_count, warn
+from pymc_simplex.families import SimplexFamily
+from pymc_simplex.fitting.correlation import STRUCTURES
+from pymc_simplex.fitting.estimate import Estimate, Settings
+from pymc_simplex.models.base import Model, check_response, read_formula, refuse_groups
+from pymc_simplex.results import Fit, GEEFit
+from pymc_simplex.specification import Specification
+
+_R_NAMES = {"Ind": "independence", "Exc": "exchangeable", "AR1": "ar1"}
+# With fewer clusters, the plain sandwich is noticeably too small.
+_FEW_CLUSTERS = 30
+
+
+class SimplexGEE(Model):
+    """Simplex regression for clustered rows, by generalized estimating equations.
+
+    Its parts are ``mean``, ``dispersion`` and ``correlation`` (``rho``). The coefficients are
+    population-averaged, and their sandwich errors hold even if the working correlation is wrong.
+
+    Parameters
+    ----------
+    formula : str
+        ``y ~ mean terms | dispersion terms | time``. The last two parts are optional.
+    data, link, context
+        As in ``SimplexRegression``. The rows may come in any order.
+    groups : str or array
+        Each row's cluster.
+    time : str or array, optional
+        Numbers or dates, in place of the formula's third part. ``ar1`` needs it.
+    corr : {"exchangeable", "independence", "ar1", "m-dependent"}
+        R's names ``Exc``, ``Ind`` and ``AR1`` work too. AR(1) is in continuous time: ``rho`` is
+        per unit of ``time``, and per day for dates.
+    m : int
+        For ``m-dependent``: rows at most this many visits apart are correlated.
+    """
+
+    _fit_class = GEEFit
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        groups: Any,
+        time: Any = None,
+        corr: str = "exchangeable",
+        m: int = 1,
+        link: str = "logit",
+        context: Context | None = None,
+    ) -> None:
+        check_choice("corr", corr, [*STRUCTURES, *_R_NAMES])
+        check_count("m", m)
+        structure, family = _R_NAMES.get(corr, corr), SimplexFamily(link)
+        if m != 1 and structure != "m-dependent":
+            raise ValueError("m applies only to corr='m-dependent'.")
+        if groups is None:
+            raise ValueError("A GEE needs groups=, the column that tells each row's cluster.")
+        with backtick_hint(formula, data) as frame:
+            response, parts = read_formula(formula, (*family.parts, "time"))
+            check_response(response, formula)
+            third = parts.pop("time")
+            if len(split_formula(formula)[1]) == 3:
+                if time is not None:
+                    raise FormulaError(
+                        "The time is given twice: as the formula's third part and as time=."
+                    )
+                time = third
+            if time is None and structure == "ar1":
+                raise ValueError(
+                    "corr='ar1' needs each row's time. Give time=, or write 'y ~ x | 1 | time'."
+                )
+            design = build_design(
+                formula, [response], parts, frame, context, {"groups": groups, "time": time}
+            )
+        refuse_groups(
+            design, "a GEE takes its clusters from groups=. For a mixed model use SimplexRegression"
+        )
+        if time is None and structure == "m-dependent":
+            design = replace(
+                design,
+                notes=[
+                    *design.notes,
+                    "With no time given, each cluster's rows are its visits in order.",
+                ],
+            )
+        super().__init__(Specification(design, family, {"structure": structure, "m": int(m)}))
+
+    def _estimate(self, result: type[Fit], settings: Settings) -> Estimate:
+        problem = self._spec.problem
+        assert problem.panel is not None
+        clusters, size = len(problem.panel.levels), settings.free[problem.slices["mean"]].sum()
+        if settings.cov_type == "bias_reduced":
+            if clusters <= size:
+                raise DataError(
+                    f"The mean has {size} coefficients and the data only {clusters} clusters, which "
+                    "leaves the t reference no degrees of freedom. Remove terms, or use a mixed model."
+                )
+            return super()._estimate(result, settings)
+        estimate = super()._estimate(result, settings)
+        if clusters >= _FEW_CLUSTERS:
+            return estimate
+        message = (
+            f"With only {clusters} clusters the plain sandwich gives standard errors that are too "
+            "small. Use cov_type='bias_reduced'."
+        )
+        warn(message)
+        return replace(estimate, notes=[*estimate.notes, message])

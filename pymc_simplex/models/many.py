@@ -1,0 +1,158 @@
+"""One simplex regression for each of many responses."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_simplex._typing import Array
+from pymc_simplex.design.build import backtick_hint, build_design
+from pymc_simplex.design.expressions import Context
+from pymc_simplex.design.table import as_frame
+from pymc_simplex.errors import (
+    ConvergenceWarning,
+    DataError,
+    FormulaError,
+    count,
+    name_rows,
+    quoted,
+    warn,
+)
+from pymc_simplex.families import SimplexFamily
+from pymc_simplex.fitting.batch import Batch, block_size, fit_block
+from pymc_simplex.fitting.estimate import Settings
+from pymc_simplex.fitting.problem import Problem
+from pymc_simplex.models.base import read_formula, refuse_groups
+from pymc_simplex.parallel import check_executor, map_blocks, with_progress
+from pymc_simplex.results import ManyFits
+from pymc_simplex.results.base import parameter_index
+from pymc_simplex.specification import Specification
+
+# A Dask array is computed this many blocks at a time, which paces the progress bar.
+_DASK_ROUND = 256
+
+
+def fit_many(
+    responses: Any,
+    formula: str,
+    data: Any,
+    *,
+    link: str = "logit",
+    executor: Any = None,
+    progressbar: bool = True,
+    context: Context | None = None,
+) -> ManyFits:
+    """Fit one simplex regression for each column of ``responses``, all on one design.
+
+    Each result equals that of ``SimplexRegression`` on the rows that the response has, except that
+    ``scale``, ``poly`` and splines are learnt once, from all rows.
+
+    Parameters
+    ----------
+    responses : frame, array or Dask array, shaped (rows, responses)
+        Proportions, with NaN where one is missing. A response that cannot be fitted is flagged in
+        ``status``, and stops nothing. A Dask array is never gathered in one place.
+    formula : str
+        ``~ mean terms | dispersion terms``.
+    data, link, context
+        As in ``SimplexRegression``. The rows of ``data`` are those of ``responses``.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        The results are the same for any number of workers.
+    progressbar : bool
+        Whether a long run shows its progress.
+    """
+    family = SimplexFamily(link)
+    if executor is not None:
+        check_executor(executor)
+    with backtick_hint(formula, data) as frame:
+        response, parts = read_formula(formula, family.parts)
+        if response:
+            raise FormulaError(
+                f"The responses are given apart, so the formula starts with '~'; got {formula!r}."
+            )
+        values, names = _matrix(responses, frame.index, isinstance(data, pd.DataFrame))
+        design = build_design(
+            formula, [], parts, frame, context, {"position": np.arange(len(frame))}
+        )
+    refuse_groups(design, "fit_many handles independent rows only")
+    problem, rows = Specification(design, family).problem, design.table.columns["(position)"]
+    for note in design.notes:
+        warn(note)
+    size = block_size(len(rows), len(problem.labels))
+    if hasattr(values, "to_delayed"):
+        batches = _dask_batches(problem, rows, values, size, executor)
+    else:
+        tasks = (
+            (problem, rows, values[:, start : start + size]) for start in range(0, len(names), size)
+        )
+        batches = map_blocks(_fit_columns, tasks, executor)
+    done = with_progress(batches, -(-len(names) // size), "Fitting", progressbar)
+    result = ManyFits(
+        names, parameter_index(problem.terms), Batch(*map(np.concatenate, zip(*done, strict=True)))
+    )
+    if (failed := result.status[~result.converged]).size:
+        reasons = ", ".join(f"{n:,} {status}" for status, n in failed.value_counts().items() if n)
+        warn(
+            f"{count(len(failed), 'response')} of {len(names):,} not fitted ({reasons}). See .status.",
+            ConvergenceWarning,
+        )
+    return result
+
+
+def _fit_columns(problem: Problem, rows: Array, columns: Array) -> Batch:
+    unset = np.full(len(problem.labels), np.nan)
+    return fit_block(problem, Settings(unset, unset), np.asarray(columns)[rows].T)
+
+
+def _dask_batches(
+    problem: Problem, rows: Array, values: Any, size: int, executor: Any
+) -> Iterator[Batch]:
+    import dask
+
+    shared = [dask.delayed(item, traverse=False) for item in (problem, rows)]
+    blocks = values.rechunk((-1, size)).to_delayed().ravel()
+    for start in range(0, len(blocks), _DASK_ROUND):
+        tasks = [
+            dask.delayed(_fit_columns)(*shared, block)
+            for block in blocks[start : start + _DASK_ROUND]
+        ]
+        yield from dask.compute(*tasks, scheduler=executor)
+
+
+def _matrix(responses: Any, index: pd.Index, labelled: bool) -> tuple[Any, pd.Index]:
+    """The responses as a numeric array, and their names."""
+    names = None
+    if hasattr(responses, "columns") or isinstance(responses, dict):
+        frame = as_frame(responses)
+        if (
+            labelled
+            and frame is responses
+            and len(frame) == len(index)
+            and not frame.index.equals(index)
+        ):
+            raise DataError(
+                f"The index of responses differs from the data's in {name_rows(index[frame.index != index])}. "
+                "Align the two, or pass responses.to_numpy() to match them by position."
+            )
+        if text := [name for name, dtype in frame.dtypes.items() if dtype.kind not in "iuf"]:
+            raise DataError(
+                f"The responses {quoted(text)} do not hold numbers. Convert or drop them."
+            )
+        names, responses = frame.columns.copy(), frame.to_numpy(dtype=float, na_value=np.nan)
+    elif np.ma.isMaskedArray(responses):
+        responses = responses.astype(float).filled(np.nan)
+    elif not hasattr(responses, "to_delayed"):
+        responses = np.asarray(responses)
+    shape = responses.shape
+    if (
+        len(shape) != 2
+        or shape[0] != len(index)
+        or not shape[1] > 0
+        or responses.dtype.kind not in "iuf"
+    ):
+        raise DataError(
+            f"responses must be numbers with the data's {len(index):,} rows and a column for each "
+            f"response; got {responses.dtype} in the shape {shape}. Transpose it if responses are rows."
+        )
+    return responses, pd.RangeIndex(shape[1], name="response") if names is None else names

@@ -1,0 +1,55 @@
+"""Running blocks of work in order, here or on an executor, with a progress bar when it is long."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+_QUIET_SECONDS = 1.5
+# Enough blocks to keep a large pool busy, and few enough to bound the memory that they hold.
+_IN_FLIGHT = 256
+
+
+def map_blocks(
+    function: Callable[..., T], tasks: Iterable[Sequence[Any]], executor: Any = None
+) -> Iterator[T]:
+    """``function(*task)`` for each task. An executor is anything with the standard ``submit``."""
+    if executor is None:
+        yield from (function(*task) for task in tasks)
+        return
+    check_executor(executor)
+    pending: deque[Any] = deque()
+    try:
+        for task in tasks:
+            pending.append(executor.submit(function, *task))
+            if len(pending) >= _IN_FLIGHT:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def check_executor(executor: Any) -> None:
+    if not hasattr(executor, "submit"):
+        raise TypeError(
+            "executor must be a concurrent.futures executor or a dask.distributed client, "
+            f"not {type(executor).__name__}."
+        )
+
+
+def with_progress(items: Iterable[T], total: int, description: str, show: bool) -> Iterator[T]:
+    """Pass items through, and draw a bar on standard error once they prove slow."""
+    remaining = iter(items)
+    deadline = time.monotonic() + _QUIET_SECONDS
+    for done, item in enumerate(remaining, start=1):
+        yield item
+        if show and done < total and time.monotonic() > deadline:
+            from rich.console import Console
+            from rich.progress import track
+
+            console = Console(stderr=True)
+            yield from track(remaining, description, total, completed=done, console=console)

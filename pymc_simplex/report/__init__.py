@@ -1,0 +1,1 @@
+"""From numbers to summaries, figures and the dashboard."""

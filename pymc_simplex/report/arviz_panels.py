@@ -1,0 +1,172 @@
+"""The dashboard's panels that ArviZ draws."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import arviz_plots as azp
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from arviz_base.labels import NoVarLabeller
+
+from pymc_simplex._typing import Array
+from pymc_simplex.bayes.versions import is_before
+from pymc_simplex.report.dashboard import Panel, encode
+from pymc_simplex.report.figures import PALETTE, text
+
+_SMALL = (5, 3.5)
+
+
+def _image(
+    plot: Callable[..., Any],
+    source: Any,
+    size: tuple[float, float],
+    adjust: Callable[[Any], Any] = lambda ax: None,
+    **options: Any,
+) -> str:
+    style = {
+        "axes.prop_cycle": plt.cycler(color=PALETTE),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlesize": "medium",
+        "figure.constrained_layout.use": True,
+    }
+    with plt.ioff(), plt.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+        # The verdict reports poor chains; ArviZ would repeat it for every panel.
+        warnings.simplefilter("ignore")
+        collection = plot(source, backend="matplotlib", figure_kwargs={"figsize": size}, **options)
+        figure = collection.viz["figure"].item()
+        try:
+            for ax in figure.axes:
+                adjust(ax)
+            return encode(figure)
+        finally:
+            plt.close(figure)
+
+
+def _tree(draws: Array, names: Sequence[str]) -> xr.DataTree:
+    # Labels that shortening made equal get trailing spaces, since coordinates must differ.
+    labels = [text(name) for name in names]
+    labels = [label + " " * labels[:i].count(label) for i, label in enumerate(labels)]
+    coords = {"chain": range(draws.shape[0]), "draw": range(draws.shape[1]), "parameter": labels}
+    array = xr.DataArray(draws, coords, ("chain", "draw", "parameter"))
+    return xr.DataTree.from_dict({"posterior": xr.Dataset({"value": array})})
+
+
+def _grid(count: int) -> tuple[tuple[float, float], dict[str, Any]]:
+    columns = 2 if count in (2, 4) else 3
+    return (10.4, 1.75 * -(-count // columns) + 0.3), {
+        "col_wrap": columns,
+        "labeller": NoVarLabeller(),
+    }
+
+
+def trace(draws: Array, names: Sequence[str], diverging: xr.DataArray) -> Panel:
+    tree, (size, options) = _tree(draws, names), _grid(len(names))
+    tree["sample_stats"] = xr.Dataset({"diverging": (("chain", "draw"), diverging.to_numpy())})
+    visuals = {"trace": {"linewidth": 0.5, "alpha": 0.7}}
+    reading = (
+        "Each colour is one chain. Healthy chains overlap in a flat, fuzzy band. A drift, or a "
+        "chain that sits apart, means no convergence; black ticks mark divergences."
+    )
+    return Panel(
+        "Trace", reading, _image(azp.plot_trace, tree, size, visuals=visuals, **options), wide=True
+    )
+
+
+def rank(draws: Array, names: Sequence[str]) -> Panel:
+    size, options = _grid(len(names))
+    if is_before("arviz-plots", 1):
+        # That version's envelope is wrong.
+        options["visuals"] = {"credible_interval": False}
+    reading = (
+        "How each chain's ranks depart from uniform. Lines that wander near zero mean the chains "
+        "agree; a line that bows far from the others is a chain exploring another region."
+    )
+    return Panel(
+        "Rank", reading, _image(azp.plot_rank, _tree(draws, names), size, **options), wide=True
+    )
+
+
+def forest(draws: Array, names: Sequence[str]) -> Panel:
+    def mark_zero(ax: Any) -> None:
+        if not ax.texts:
+            ax.axvline(0, color="grey", linewidth=0.8, zorder=0)
+
+    options = {"combined": True, "ci_kind": "eti", "ci_probs": (0.5, 0.95), "labels": ["parameter"]}
+    size = (10.4, 0.3 * len(names) + 0.7)
+    image = _image(
+        azp.plot_forest, _tree(draws, names), size, mark_zero, point_estimate="mean", **options
+    )
+    reading = (
+        "Each parameter's posterior mean with its 50% (thick) and 95% (thin) intervals. Each is "
+        "in its own units, so compare it with zero and not with the others."
+    )
+    return Panel("Forest", reading, image, wide=True)
+
+
+def energy(stats: xr.Dataset) -> Panel:
+    options = {} if is_before("arviz-plots", 1) else {"show_bfmi": False}
+    tree = xr.DataTree.from_dict({"sample_stats": stats})
+    reading = (
+        "The two curves should nearly coincide. A transition curve much narrower than the marginal "
+        "one means that the sampler explores the tails poorly."
+    )
+    return Panel("Energy", reading, _image(azp.plot_energy, tree, _SMALL, **options))
+
+
+def predictive(name: str, observed: Array, simulated: Array, has_masses: bool) -> Panel:
+    groups = {
+        "observed_data": xr.Dataset({"y": ("row", observed)}),
+        "posterior_predictive": xr.Dataset(
+            {"y": (("chain", "draw", "row"), simulated[None])},
+            {"chain": [0], "draw": range(len(simulated))},
+        ),
+    }
+
+    def label(ax: Any) -> None:
+        ax.set(title="", xlabel=text(name), ylabel="Cumulative share" if has_masses else "Density")
+
+    # A density estimate would smear the jumps at 0 and 1.
+    options = {"kind": "ecdf" if has_masses else "kde", "num_samples": len(simulated)}
+    image = _image(azp.plot_ppc_dist, xr.DataTree.from_dict(groups), _SMALL, label, **options)
+    reading = (
+        "The dark line is the data, and each light one a data set simulated from the posterior. "
+        "The dark line should look like one of the light ones."
+    )
+    jumps = " The jumps at the ends are the shares of exact zeros and ones." if has_masses else ""
+    return Panel(f"Posterior predictive check: {name}", reading + jumps, image)
+
+
+def loo_pit(name: str, pit: Array, has_masses: bool) -> Panel:
+    def label(ax: Any) -> None:
+        ax.set(title="", xlabel="Leave-one-out probability level", ylabel="Departure from uniform")
+
+    tree = xr.DataTree.from_dict({"loo_pit": xr.Dataset({"y": ("row", np.asarray(pit))})})
+    band = (
+        {"ci_prob": 0.95}
+        if is_before("arviz-plots", 1)
+        else {"envelope_prob": 0.95, "method": "envelope"}
+    )
+    image = _image(
+        azp.plot_ecdf_pit, tree, _SMALL, label, group="loo_pit", sample_dims=["row"], **band
+    )
+    reading = (
+        "Where each row falls in the prediction made without it. A calibrated model stays inside "
+        "the 95% band. Down then up means that predictions are too wide; up then down, too narrow."
+    )
+    masses = " Zeros and ones are spread at random within their jumps." if has_masses else ""
+    return Panel(f"LOO-PIT: {name}", reading + masses, image)
+
+
+def pareto_k(elpd: Any) -> Panel:
+    def label(ax: Any) -> None:
+        ax.axhline(elpd.good_k, color=PALETTE[1], linewidth=1, linestyle="--")
+        ax.set(title="", xlabel="Row, in order", ylabel="Pareto k")
+
+    reading = (
+        "One point a row. A row above the dashed line sways the posterior so much that its "
+        "leave-one-out estimate is unreliable: check it for errors."
+    )
+    return Panel("Pareto k", reading, _image(azp.plot_khat, elpd, _SMALL, label))

@@ -1,0 +1,75 @@
+"""One self-contained HTML page. The templates escape everything that they are given."""
+
+import base64
+import io
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from pymc_simplex._files import PathLike, replacing
+from pymc_simplex._version import __version__
+from pymc_simplex.report.summary import Summary, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Verdict(NamedTuple):
+    tone: str  #: ``good``, ``caution`` or ``bad``.
+    headline: str
+    evidence: str
+    points: Sequence[str]
+
+
+class Panel(NamedTuple):
+    title: str
+    reading: str  #: How to read the figure.
+    image: str
+    wide: bool = False
+
+
+class Section(NamedTuple):
+    title: str
+    lead: str = ""
+    tables: Sequence[Table] = ()
+    panels: Sequence[Panel] = ()
+    #: The title of a fold that hides the tables at first.
+    fold: str = ""
+
+
+def encode(figure: "Figure") -> str:
+    """A figure as base64 PNG."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=150, facecolor="white", metadata={"Software": None})
+    return base64.b64encode(buffer.getvalue()).decode("ascii")
+
+
+def drawn(draw: Callable[[Any], Any]) -> str:
+    """Draw on fresh axes that pyplot never hears of, so no window opens and none is left over."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(5, 3.5), layout="constrained")
+    draw(figure.add_subplot())
+    return encode(figure)
+
+
+@cache
+def _environment() -> Any:
+    import jinja2
+
+    loader = jinja2.PackageLoader("pymc_simplex.report")
+    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(**values)
+
+
+def write_dashboard(
+    path: PathLike, summary: Summary, verdict: Verdict, sections: Sequence[Section]
+) -> None:
+    page = render(
+        "dashboard.html", summary=summary, verdict=verdict, sections=sections, version=__version__
+    )
+    with replacing(path) as temporary:
+        temporary.write_text(page, encoding="utf-8")

@@ -1,0 +1,116 @@
+"""A result's summary, for a terminal, a notebook or a frame."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+_WIDTH = 92
+
+
+class Table(NamedTuple):
+    """Text ready to show: a row's first cell is its name."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+def number(value: Any, column: str = "") -> str:
+    """A cell's text, with as many digits as a reader can use."""
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if np.isnan(value):
+        return ""
+    if column.endswith("pvalue"):
+        return "<0.0001" if value < 1e-4 else f"{value:.4f}"
+    if column.startswith("ess") or column == "df":
+        return f"{value:.0f}"
+    if column in ("r_hat", "z", "t"):
+        return f"{value:.{3 if column == 'r_hat' else 2}f}"
+    return "0" if value == 0 else f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:#.4g}"
+
+
+def table_of(title: str, frame: pd.DataFrame, headings: Mapping[str, str] | None = None) -> Table:
+    header = ["", *((headings or {}).get(column, column) for column in frame.columns)]
+    rows = [
+        [
+            ", ".join(map(str, name)) if isinstance(name, tuple) else str(name),
+            *map(number, row, frame.columns),
+        ]
+        for name, *row in frame.itertuples()
+    ]
+    return Table(title, header, rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """A result in brief. It prints as text, and shows as HTML in a notebook.
+
+    Attributes
+    ----------
+    title : str
+    facts : mapping
+        The formula, the rows used and the measures of fit, as text.
+    warnings, notes : sequence of str
+    """
+
+    title: str
+    facts: Mapping[str, str]
+    warnings: Sequence[str]
+    notes: Sequence[str]
+    _frame: pd.DataFrame
+    _parts: Mapping[str, str]
+    _held: Mapping[tuple[str, str], str]
+    _level: float
+
+    def to_frame(self) -> pd.DataFrame:
+        """The estimates, with a row for each ``(part, term)``."""
+        return self._frame.copy()
+
+    def _tables(self) -> list[Table]:
+        tail = 50 * (1 - self._level)
+        headings = {
+            "lower": f"{tail:.4g}%",
+            "upper": f"{100 - tail:.4g}%",
+            "pvalue": "p",
+            "std_error": "std. error",
+        }
+        tables = []
+        for part, meaning in self._parts.items():
+            table = table_of(f"{part} ({meaning})", self._frame.loc[part], headings)
+            for row in table.rows:
+                if (part, row[0]) in self._held:
+                    row[2:] = [self._held[part, row[0]], *[""] * (len(row) - 3)]
+            tables.append(table)
+        return tables
+
+    def __repr__(self) -> str:
+        label_width = max(map(len, self.facts))
+        lines = [self.title, "=" * len(self.title)]
+        lines += [f"{name:<{label_width}}  {value}" for name, value in self.facts.items()]
+        lines += _aligned(self._tables())
+        for kind, messages in (("Warning", self.warnings), ("Note", self.notes)):
+            for message in messages:
+                lines += ["", *textwrap.wrap(f"{kind}: {message}", _WIDTH)]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        from pymc_simplex.report.dashboard import render
+
+        return render("summary.html", summary=self, tables=self._tables())
+
+
+def _aligned(tables: Sequence[Table]) -> list[str]:
+    every = [row for table in tables for row in (table.header, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*every, strict=True)]
+    lines = []
+    for table in tables:
+        lines += ["", table.title]
+        for name, *cells in (table.header, *table.rows):
+            padded = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+            lines.append("  ".join(["", name.ljust(widths[0]), *padded]).rstrip())
+    return lines

@@ -1,0 +1,93 @@
+"""The result of one regression for each of many responses."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pymc_simplex._typing import Array
+from pymc_simplex.errors import count
+from pymc_simplex.fitting.batch import STATUSES, Batch
+from pymc_simplex.results.records import Record
+from pymc_simplex.results.storage import Saveable
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ManyFits(Saveable):
+    """What ``fit_many`` returns. Frames have a row per response and columns by ``(part, term)``.
+
+    A response that could not be fitted has NaN throughout, and ``status`` says why.
+    """
+
+    _responses: pd.Index
+    _labels: pd.Index
+    _batch: Batch
+
+    _key: ClassVar[str] = "many fits"
+
+    def _frame(self, values: Array) -> pd.DataFrame:
+        return pd.DataFrame(values, self._responses.copy(), self._labels.copy(), copy=True)
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The maximum likelihood estimates."""
+        return self._frame(self._batch.params)
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """Their standard errors."""
+        return self._frame(self._batch.bse)
+
+    @property
+    def pvalues(self) -> pd.DataFrame:
+        """Two-sided Wald p-values."""
+        return self._frame(2 * special.ndtr(-np.abs(self._batch.params / self._batch.bse)))
+
+    @property
+    def pvalues_fdr(self) -> pd.DataFrame:
+        """Benjamini–Hochberg adjusted p-values, for each term across the fitted responses."""
+        from scipy.stats import false_discovery_control
+
+        adjusted, fitted = self.pvalues.to_numpy(copy=True), self.converged.to_numpy()
+        if fitted.any():
+            adjusted[fitted] = false_discovery_control(adjusted[fitted], axis=0)
+        return self._frame(adjusted)
+
+    @property
+    def converged(self) -> pd.Series:
+        """Whether each response was fitted."""
+        return (self.status == STATUSES[0]).rename("converged")
+
+    @property
+    def status(self) -> pd.Series:
+        """``ok``, or the reason why a response was not fitted."""
+        return pd.Series(
+            pd.Categorical.from_codes(self._batch.status, STATUSES),
+            self._responses.copy(),
+            name="status",
+        )
+
+    @property
+    def nobs(self) -> pd.Series:
+        """The number of rows that each response has."""
+        return pd.Series(self._batch.nobs, self._responses.copy(), name="nobs", copy=True)
+
+    def __repr__(self) -> str:
+        tally = ", ".join(
+            f"{n:,} {status}" for status, n in self.status.value_counts().items() if n
+        )
+        return f"<ManyFits: {count(len(self._responses), 'response')} ({tally})>"
+
+    def _record(self) -> Record:
+        record = Record({}, self._batch._asdict(), {})
+        record.put_index("responses", self._responses)
+        record.put_index("labels", self._labels)
+        return record
+
+    @classmethod
+    def _from_record(cls, record: Record, context: Mapping[str, Any]) -> Self:
+        batch = Batch(*(record.arrays[name] for name in Batch._fields))
+        return cls(record.get_index("responses"), record.get_index("labels"), batch)

@@ -1,0 +1,67 @@
+"""The fit of a model with group terms."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pymc_simplex._typing import Array
+from pymc_simplex.fitting.estimate import Estimator
+from pymc_simplex.fitting.quadrature import Quadrature
+from pymc_simplex.fitting.spread import square_root
+from pymc_simplex.results.fit import Fit
+from pymc_simplex.results.prediction import FEWER_DRAWS, Draws, Forecast, even_normals
+from pymc_simplex.results.uncertainty import Sampled, Uncertainty, critical_value
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MixedFit(Fit):
+    """A ``Fit`` that maximises the marginal likelihood.
+
+    A group's effects are their conditional means. Intervals for predictions come from a fixed set
+    of draws from the normal approximation to the parameters and those effects.
+    """
+
+    _key: ClassVar[str] = "mixed fit"
+    _estimator: ClassVar[Estimator] = Quadrature()
+    _batch: ClassVar[int] = 2
+
+    @property
+    def _central(self) -> Draws:
+        return Draws(self._theta[None], [self._estimate.extras["effect_mean"][None]])
+
+    def _draws(self, size: int, vary_parameters: bool) -> Draws:
+        extras, count = self._estimate.extras, len(self._theta)
+        q = extras["effect_mean"].shape[1]
+        # The open effects of new groups take the first axes of the same sequence.
+        own, noise = np.split(even_normals(size, 2 * q + count)[:, q:], [q], axis=1)
+        moves = noise @ square_root(np.nan_to_num(self._cov)).T * vary_parameters
+        effects = np.einsum("gap,sp->sga", extras["effect_slopes"], moves)
+        effects += extras["effect_mean"] + np.einsum(
+            "gab,sb->sga", square_root(extras["effect_cov"]), own
+        )
+        return Draws(self._theta + moves, [effects])
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty:
+        return Sampled(self._draws(2048, vary_parameters=True))
+
+    def _predictive(self, forecast: Forecast) -> Draws:
+        is_typical = forecast.rows.loadings[0] is None
+        return self._central if is_typical else self._draws(FEWER_DRAWS, vary_parameters=False)
+
+    def _effect_intervals(self, index: int, level: float) -> Array:
+        extras = self._estimate.extras
+        slopes = extras["effect_slopes"]
+        variance = np.diagonal(extras["effect_cov"], axis1=1, axis2=2) + (
+            (slopes @ self._cov) * slopes
+        ).sum(axis=2)
+        reach = critical_value(level, np.inf) * np.sqrt(np.maximum(variance, 0))
+        return extras["effect_mean"][..., None] + reach[..., None] * [0, -1, 1]
+
+    def influence(self) -> pd.DataFrame:
+        """Each group's ``leverage`` and one-step ``cooks_distance``, for the mean's coefficients."""
+        block = self._problem.blocks[0]
+        return self._cluster_influence(pd.Index(block.levels, name=block.factor))

@@ -1,0 +1,88 @@
+"""The result of the MM estimator."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from pymc_simplex._typing import Array, Seed
+from pymc_simplex.fitting.mm import masses, replicate
+from pymc_simplex.results.bootstrap import Bootstrap, Statistic, run_bootstrap
+from pymc_simplex.results.records import Record
+from pymc_simplex.results.storage import Saveable
+
+_LABELS = ["pi", "rho", "mu", "sigma2"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MMFit(Saveable):
+    """The maximum likelihood estimate of a zero-one-inflated simplex distribution.
+
+    Attributes
+    ----------
+    nobs : int
+    converged : bool
+    llf : float
+        The log-likelihood.
+    """
+
+    _path: Array
+    _maxiter: int
+    _tol: float
+    nobs: int
+    converged: bool
+    llf: float
+
+    _key: ClassVar[str] = "mm fit"
+
+    @property
+    def params(self) -> pd.Series:
+        """``pi`` = P(0 or 1); ``rho``, the share of ones among those (NaN if there are none); ``mu``; ``sigma2``."""
+        return pd.Series(self._path[-1], _LABELS, name="params", copy=True)
+
+    @property
+    def iterates(self) -> pd.DataFrame:
+        """The estimates after each MM step. Step 0 is the start, μ = ½."""
+        return pd.DataFrame(self._path, columns=_LABELS, copy=True).rename_axis("step")
+
+    def bootstrap(
+        self,
+        n: int = 1000,
+        *,
+        statistic: Statistic | None = None,
+        random_seed: Seed = None,
+        executor: Any = None,
+        progressbar: bool = True,
+    ) -> Bootstrap:
+        """The parametric bootstrap, as ``Fit.bootstrap``."""
+        if not self.converged:
+            raise ValueError("The fit did not converge, so there is no estimate to simulate from.")
+        task = (replicate, masses(self._path[-1]), self.nobs, self._maxiter, self._tol)
+        return run_bootstrap(
+            task, self.params, n, 50, statistic, random_seed, executor, progressbar
+        )
+
+    def __repr__(self) -> str:
+        outcome = "converged" if self.converged else "did NOT converge"
+        head = f"ZOIS distribution of {self.nobs:,} values; MM {outcome} in {len(self._path) - 1} steps"
+        return f"{head}\n{self.params.to_string()}"
+
+    def _record(self) -> Record:
+        facts = {
+            "maxiter": self._maxiter,
+            "tol": self._tol,
+            "nobs": self.nobs,
+            "converged": self.converged,
+        }
+        return Record(facts, {"iterates": self._path, "llf": np.array(self.llf)}, {})
+
+    @classmethod
+    def _from_record(cls, record: Record, context: Mapping[str, Any]) -> Self:
+        maxiter, tol, nobs, converged = (
+            record.facts[name] for name in ("maxiter", "tol", "nobs", "converged")
+        )
+        return cls(
+            record.arrays["iterates"], maxiter, tol, nobs, converged, float(record.arrays["llf"])
+        )

@@ -1,0 +1,175 @@
+"""A design and a family together: the model, without any estimate."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pymc_simplex._typing import Array
+from pymc_simplex.bayes.names import Names
+from pymc_simplex.design.design import Design
+from pymc_simplex.design.groups import Grouping, crossed_codes
+from pymc_simplex.design.rank import check_rank
+from pymc_simplex.design.table import Table
+from pymc_simplex.design.tokens import label
+from pymc_simplex.errors import DataError, FormulaError, listing, name_rows
+from pymc_simplex.families import Family
+from pymc_simplex.fitting.problem import Block, Panel, Problem, Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    design: Design
+    family: Family
+    #: The ``structure`` and ``m`` of a working correlation, for estimating equations.
+    correlation: Mapping[str, Any] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The arrays are rebuilt on demand, which keeps a pickle small.
+        return {name: getattr(self, name) for name in ("design", "family", "correlation")}
+
+    @property
+    def response_names(self) -> list[str]:
+        return [label(source) for source in self.design.response]
+
+    @cached_property
+    def _response(self) -> tuple[Array, list[str]]:
+        design = self.design
+        if not design.response:
+            return np.empty(0), []
+        values = np.column_stack([design.numbers(source) for source in design.response])
+        return self.family.check_response(values, self.response_names, design.table.index)
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.design.notes, *self._response[1]]
+
+    @cached_property
+    def names(self) -> Names:
+        response = "composition" if self.family.components else self.response_names[0]
+        return Names.of(self.problem, response, self.design.table.index)
+
+    @cached_property
+    def formulas(self) -> dict[str, list[str]]:
+        """For each formula in use, the parts that it gives terms to."""
+        formulas: dict[str, list[str]] = {}
+        for part in self.family.parts:
+            formulas.setdefault(self.family.formula_of(part), []).append(part)
+        return formulas
+
+    @cached_property
+    def groupings(self) -> list[tuple[str, Grouping]]:
+        return [(name, g) for name in self.formulas for g in self.design.parts[name].groupings]
+
+    def encode(self, table: Table, formulas: Collection[str], groups: str = "conditional") -> Rows:
+        """Encode complete rows for the given formulas, with what that kind of prediction needs."""
+        context, matrices, offsets = self.design.context, {}, {}
+        for name in formulas:
+            part, parts = self.design.parts[name], self.formulas[name]
+            matrices.update(dict.fromkeys(parts, part.encoder.matrix(table, context)))
+            if (offset := part.offset(table, context)) is not None:
+                offsets.update(dict.fromkeys(parts, offset))
+        loadings, codes = [], []
+        for name, grouping in self.groupings:
+            wanted = name in formulas and groups != "typical"
+            copies = len(self.formulas[name])
+            loadings.append(np.tile(grouping.matrix(table, context), copies) if wanted else None)
+            codes.append(
+                grouping.codes(table, context) if wanted and groups == "conditional" else None
+            )
+        return Rows(len(table), matrices, offsets, loadings, codes)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The training rows as arrays, checked."""
+        design, family, y = self.design, self.family, self._response[0]
+        terms = {p: design.parts[family.formula_of(p)].encoder.columns for p in family.parts}
+        self._check_size(terms)
+        rows = self.encode(design.table, self.formulas)
+        factors = {}
+        for parts in self.formulas.values():
+            matrix, mask = rows.matrices[parts[0]], family.informative(y, parts[0])
+            kept = (
+                (matrix, "rows")
+                if mask is None
+                else (matrix[mask], "rows strictly between 0 and 1")
+            )
+            factors.update(
+                dict.fromkeys(parts, check_rank(kept[0], terms[parts[0]], parts[0], kept[1]))
+            )
+        blocks = [self._block(name, grouping) for name, grouping in self.groupings]
+        for (_, grouping), loadings in zip(self.groupings, rows.loadings, strict=True):
+            for columns in grouping.correlated_sets:
+                check_rank(
+                    loadings[:, [grouping.columns.index(c) for c in columns]], columns, "group"
+                )
+        terms.update(family.constants)
+        if blocks:
+            terms["group"] = tuple(term for block in blocks for term in block.terms)
+        if self.correlation and self.correlation["structure"] != "independence":
+            terms["correlation"] = ("rho",)
+        panel = self._panel() if self.correlation else None
+        return Problem(family, y, rows, terms, factors, self._weights(), blocks, panel)
+
+    def _check_size(self, terms: Mapping[str, tuple[str, ...]]) -> None:
+        if empty := [part for part, names in terms.items() if not names]:
+            raise FormulaError(f"The {empty[0]} part has no terms. Write 1 for a constant.")
+        every = {**terms, **self.family.constants}
+        size, n = sum(map(len, every.values())), len(self.design.table)
+        location = len(terms[self.family.parts[0]])
+        if size > n * max(len(self.family.components) - 1, 1) or location >= n:
+            shown = "; ".join(f"{part}: {listing(names, 6)}" for part, names in every.items())
+            raise DataError(
+                f"The model has {size} parameters ({shown}) but the data have only {n} complete "
+                "rows. Remove terms or add data."
+            )
+
+    def _block(self, name: str, grouping: Grouping) -> Block:
+        parts = self.formulas[name]
+        effects = tuple((part, column) for part in parts for column in grouping.columns)
+        sets = tuple(
+            tuple(effects.index((part, column)) for part in parts for column in columns)
+            for columns in grouping.correlated_sets
+        )
+        return Block(grouping.name, name, grouping.level_names, effects, sets)
+
+    def _weights(self) -> Array | None:
+        if "weights" not in self.design.roles:
+            return None
+        if self.groupings:
+            raise FormulaError(
+                "Sampling weights cannot be combined with group terms, since a row's weight says "
+                "nothing of how its group was sampled. Drop one or the other."
+            )
+        weights = self.design.numbers(self.design.roles["weights"])
+        return weights / weights.mean()
+
+    def _panel(self) -> Panel:
+        design, structure = self.design, self.correlation["structure"]
+        groups = design.roles["groups"]
+        codes, found = crossed_codes([groups], design.table, design.context)
+        levels = tuple(level[0] for level in found)
+        if len(levels) < 2:
+            raise DataError(
+                f"{label(groups)!r} has one cluster, and the sandwich covariance needs many."
+            )
+        if structure != "independence" and len(levels) == len(codes):
+            raise DataError(
+                f"Each cluster of {label(groups)!r} has one row, so there is no correlation to "
+                "estimate. Use corr='independence', or check the grouping column."
+            )
+        time = design.numbers(design.roles["time"]) if "time" in design.roles else None
+        if time is not None and structure in ("ar1", "m-dependent"):
+            order = np.lexsort((time, codes))
+            tied = np.flatnonzero((np.diff(codes[order]) == 0) & (np.diff(time[order]) == 0))
+            if tied.size:
+                rows = np.unique(order[np.append(tied, tied + 1)])
+                raise DataError(
+                    f"{label(design.roles['time'])!r} has tied times within the cluster "
+                    f"{listing([levels[g] for g in np.unique(codes[rows])])} "
+                    f"({name_rows(design.table.index[rows])}), which corr={structure!r} cannot "
+                    "order. Correct or average those rows, or use corr='exchangeable'."
+                )
+        return Panel(codes, levels, time, structure, self.correlation["m"])
