@@ -31,10 +31,12 @@ class Coefficients(Latent):
         self.prior, self.part, self.frame = prior, part, frame
         self.span = span = prior.problem.slices[part]
         self.free = prior.free[span]
-        self.shape, self.white_shape = self.free.shape, (int(self.free.sum()),)
+        super().__init__(self.free.shape, (int(self.free.sum()),))
         self.positive = prior.positive[span][self.free]
-        self.root, self.lever = data(frame.root), data(frame.lever)
-        self.width = np.linalg.norm(frame.root, axis=1)
+        self.root, self.lever = self.keep(frame.root), self.keep(frame.lever)
+        self.width = self.keep(np.linalg.norm(frame.root, axis=1))
+        self.log_volume = self.keep(np.log(np.diag(frame.root)).sum())
+        self.held = self.keep(np.nan_to_num(prior.fixed[span]))
 
     def logp(self, value: Tensor, centre: Tensor, drift: Tensor = None) -> Tensor:
         prior, span = self.prior, self.span
@@ -71,11 +73,10 @@ class Coefficients(Latent):
         free, log_jacobian = self._constrain(centre + self.root @ white)
         if drift is not None:
             free -= self.lever * drift
-        log_jacobian += data(np.log(np.diag(self.frame.root)).sum())
+        log_jacobian += self.log_volume
         if self.free.all():
             return free, log_jacobian
-        held = data(np.nan_to_num(self.prior.fixed[self.span]))
-        return held + np.eye(len(self.free))[:, self.free] @ free, log_jacobian
+        return self.held + np.eye(len(self.free))[:, self.free] @ free, log_jacobian
 
     def whiten(self, value: Tensor, centre: Tensor, drift: Tensor = None) -> Tensor:
         return np.linalg.inv(self.frame.root) @ (
@@ -85,7 +86,7 @@ class Coefficients(Latent):
     def _constrain(self, x: Tensor) -> tuple[Tensor, Tensor]:
         if not self.positive.any():
             return x, np.float64(0)
-        above, log_slope = _above(x, 0, data(self.width))
+        above, log_slope = _above(x, 0, self.width)
         return pt.where(self.positive, above, x), pt.sum(log_slope * self.positive)
 
     def _release(self, x: Tensor) -> Tensor:

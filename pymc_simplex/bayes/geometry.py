@@ -35,6 +35,7 @@ class Pull(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Geometry:
     theta: Array
+    cov: Array
     frames: dict[str, Frame]
     #: In the order in which the blocks are sampled, each given those before it.
     pulls: dict[int, Pull]
@@ -46,11 +47,10 @@ def approximate(prior: JointPrior, estimator: Estimator) -> Geometry:
     with np.errstate(all="ignore"):
         if problem.blocks:
             theta, cov, effects = joint_mode(problem, settings, estimator)
-            return Geometry(theta, _frames(prior, theta, cov), _pulls(problem, theta, effects))
+            return Geometry(theta, cov, _frames(prior, theta, cov), _pulls(problem, theta, effects))
         theta = estimator.fit(problem, settings).params
-        return Geometry(
-            theta, _frames(prior, theta, estimator.expand(problem, settings, theta).cov), {}
-        )
+        cov = estimator.expand(problem, settings, theta).cov
+        return Geometry(theta, cov, _frames(prior, theta, cov), {})
 
 
 def _frames(prior: JointPrior, theta: Array, cov: Array) -> dict[str, Frame]:
@@ -70,7 +70,7 @@ def _frames(prior: JointPrior, theta: Array, cov: Array) -> dict[str, Frame]:
         p: np.arange(len(theta))[problem.slices[p]][prior.free[problem.slices[p]]] for p in parts
     }
     order = np.concatenate(list(own.values()))
-    root = _cholesky((first @ cov @ first.T)[np.ix_(order, order)])
+    root = cholesky((first @ cov @ first.T)[np.ix_(order, order)])
     frames, done = {}, 0
     for part, positions in own.items():
         here, before = slice(done, done + len(positions)), slice(0, done)
@@ -96,7 +96,7 @@ def _levers(prior: JointPrior) -> Array:
     return lever
 
 
-def _cholesky(cov: Array) -> Array:
+def cholesky(cov: Array) -> Array:
     scale = np.sqrt(np.abs(np.diag(cov)))
     if not (np.isfinite(cov).all() and scale.all()):
         raise ValueError(

@@ -21,9 +21,8 @@ class GroupParameters(Latent):
         self.spreads = [
             s for k in range(len(problem.blocks)) for s in Spread.all_of(problem, k, prior.fixed)
         ]
-        self.shape = (len(problem.terms["group"]),)
-        self.white_shape = (int(prior.free[self.start :].sum()),)
-        self.centre = data(self._coordinates(theta[self.start :], np))
+        super().__init__((len(problem.terms["group"]),), (int(prior.free[self.start :].sum()),))
+        self.centre = self.keep(self._coordinates(theta[self.start :], np))
         # About the posterior standard deviation, with few groups or little information in each.
         self.scale = np.float64(0.3)
 
@@ -89,14 +88,14 @@ class Effects(Latent):
 
     def __init__(self, problem: Problem, index: int, pull: Pull) -> None:
         self.problem, self.block = problem, problem.blocks[index]
-        self.shape = self.white_shape = pull.constant.shape
-        self.codes = data(problem.rows.codes[index])
+        super().__init__(pull.constant.shape, pull.constant.shape)
+        self.codes = self.keep(problem.rows.codes[index])
         size = self.shape[1]
         self.information = [
-            [data(pull.information[:, j, k]) for k in range(j + 1)] for j in range(size)
+            [self.keep(pull.information[:, j, k]) for k in range(j + 1)] for j in range(size)
         ]
-        self.constant = [data(column) for column in pull.constant.T]
-        self.slopes = {key: data(slope) for key, slope in pull.slopes.items()}
+        self.constant = [self.keep(column) for column in pull.constant.T]
+        self.slopes = {key: self.keep(slope) for key, slope in pull.slopes.items()}
 
     def _columns(self, matrix: Tensor) -> list[Tensor]:
         return [matrix[:, k] for k in range(self.shape[1])]

@@ -13,6 +13,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
+from pytensor.graph.replace import graph_replace
 
 from pymc_simplex._typing import Array, Tensor
 from pymc_simplex.bayes.priors import Prior
@@ -32,8 +33,10 @@ class Latent(Transform):
     """A vector or matrix of unknowns. ``parents`` are the tensors that it depends on."""
 
     name = "whitened"
-    shape: tuple[int, ...]
-    white_shape: tuple[int, ...]
+
+    def __init__(self, shape: tuple[int, ...], white_shape: tuple[int, ...]) -> None:
+        self.shape, self.white_shape = shape, white_shape
+        self.kept: list[Tensor] = []
 
     @abstractmethod
     def logp(self, value: Tensor, *parents: Tensor) -> Tensor:
@@ -51,33 +54,51 @@ class Latent(Transform):
     def whiten(self, value: Tensor, *parents: Tensor) -> Tensor:
         """The inverse of ``colour``."""
 
-    # A variable's inputs are its generator, its size, a template of its shape, and its parents.
+    def keep(self, value: Any) -> Tensor:
+        """Data for ``colour``. A transform may use only its variable's inputs, so this is one."""
+        self.kept.append(data(value))
+        return self.kept[-1]
+
+    def _parents(self, inputs: Sequence[Any]) -> Sequence[Any]:
+        """The parents among a variable's parameters: a template of its shape, kept data, parents."""
+        return inputs[1 + len(self.kept) :]
+
+    def _colour(self, white: Tensor, inputs: Sequence[Tensor]) -> list[Tensor]:
+        outputs = list(map(pt.as_tensor_variable, self.colour(white, *self._parents(inputs))))
+        # Graph rewrites, such as freezing a model's data, may have replaced what was kept.
+        changed = [
+            pair for pair in zip(self.kept, inputs[1:], strict=False) if pair[0] is not pair[1]
+        ]
+        return graph_replace(outputs, changed, strict=False) if changed else outputs
+
+    # A transform's inputs begin with the variable's generator and size.
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self.whiten(value, *inputs[3:])
+        return self.whiten(value, *self._parents(inputs[2:]))
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.specify_shape(self.colour(value, *inputs[3:])[0], self.shape)
+        return pt.specify_shape(self._colour(value, inputs[2:])[0], self.shape)
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self.colour(value, *inputs[3:])[1]
+        return self._colour(value, inputs[2:])[1]
 
     def register(self, name: str, dims: Sequence[str], *parents: Tensor) -> Tensor:
         """Add the variable to the current model."""
-        inputs = [pt.zeros(self.shape), *map(pt.as_tensor_variable, parents)]
+        inputs = [pt.zeros(self.shape), *self.kept, *map(pt.as_tensor_variable, parents)]
         cores = [",".join(f"d{i}_{axis}" for axis in range(x.ndim)) for i, x in enumerate(inputs)]
         variable = pm.CustomDist.dist(
             *inputs,
-            logp=lambda value, _, *parents: self.logp(value, *parents),
+            logp=lambda value, *given: self.logp(value, *self._parents(given)),
             random=self._random,
-            support_point=lambda rv, size, _, *p: self.colour(pt.zeros(self.white_shape), *p)[0],
+            support_point=lambda rv, size, *given: self._colour(pt.zeros(self.white_shape), given)[
+                0
+            ],
             signature=",".join(f"({core})" for core in cores) + f"->({cores[0]})",
             class_name=type(self).__name__,
         )
-        return pm.modelcontext(None).register_rv(
-            variable, name, dims=tuple(dims), default_transform=self
-        )
+        model = pm.modelcontext(None)
+        return model.register_rv(variable, name, dims=tuple(dims), default_transform=self)
 
-    def _random(self, _: Array, *parents: Array, rng: np.random.Generator, size: Any) -> Array:
+    def _random(self, *given: Array, rng: np.random.Generator, size: Any) -> Array:
         if size is not None and tuple(size):
             raise NotImplementedError("A model's unknowns are drawn one set at a time.")
-        return self.draw(rng, *parents)
+        return self.draw(rng, *self._parents(given))

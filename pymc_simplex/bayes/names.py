@@ -46,6 +46,15 @@ class Names:
         return f"{self.effects[index]}_level", f"{self.effects[index]}_effect"
 
     @property
+    def variables(self) -> dict[str, tuple[str, ...]]:
+        """The dimensions of each unknown: the parts in order, then the blocks' effects."""
+        coefficients = {self.coef(part): (self.term(part),) for part in self.stems}
+        return {
+            **coefficients,
+            **{name: self.effect_dims(k) for k, name in enumerate(self.effects)},
+        }
+
+    @property
     def response_dims(self) -> tuple[str, ...]:
         return (ROW, COMPONENT) if COMPONENT in self.coords else (ROW,)
 

@@ -20,13 +20,12 @@ def is_before(package: str, major: int) -> bool:
 
 def sampler_options(options: dict[str, Any]) -> dict[str, Any]:
     """``pm.sample``'s options, with those of the NUTS step where this version reads them."""
-    options = dict(options)
-    nuts = {**options.pop("nuts_sampler_kwargs", {}), **options.pop("nuts", {})}
-    nuts.update(
-        {key: options.pop(key) for key in ("target_accept", "max_treedepth") if key in options}
-    )
-    if not is_before("pymc", 6) or options["nuts_sampler"] == "pymc":
-        return {**options, "nuts": nuts}
+    options, nuts = dict(options), dict(options["nuts"])
+    if not is_before("pymc", 6):
+        return options
+    del options["nuts"]
+    if options["nuts_sampler"] == "pymc":
+        return {**options, **nuts}
     if "initvals" in options:
         raise ValueError("Under PyMC 5, nutpie ignores initvals. Pass nuts_sampler='pymc' as well.")
     if options["nuts_sampler"] == "nutpie":

@@ -10,6 +10,9 @@ from scipy import special
 
 from pymc_simplex._typing import Array, Label, Predictors, Tensor
 
+#: Which information to compute. With ``none``, a family may save the work.
+Curvature = Literal["expected", "observed", "none"]
+
 
 class Derivatives(NamedTuple):
     """Each row's log-likelihood, and its derivatives in the linear predictors."""
@@ -92,7 +95,9 @@ class Family(ABC):
         """Each row's log-likelihood, on the scale of y."""
 
     @abstractmethod
-    def derivatives(self, y: Array, eta: Predictors, *, observed: bool = False) -> Derivatives:
+    def derivatives(
+        self, y: Array, eta: Predictors, curvature: Curvature = "expected"
+    ) -> Derivatives:
         """The score, with the expected information or the observed one."""
 
     @abstractmethod

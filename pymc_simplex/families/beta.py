@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from pymc_simplex._typing import Array, Predictors, Tensor
-from pymc_simplex.families.base import Derivatives, PriorScales, Quantity
+from pymc_simplex.families.base import Curvature, Derivatives, PriorScales, Quantity
 from pymc_simplex.families.proportion import OPEN_INTERVAL, ProportionFamily
 
 
@@ -41,7 +41,7 @@ class BetaFamily(ProportionFamily):
         return (a - 1) * np.log(y) + (b - 1) * np.log1p(-y) - special.betaln(a, b)
 
     def log_odds_derivatives(
-        self, y: Array, log_odds: Array, eta: Predictors, observed: bool
+        self, y: Array, log_odds: Array, eta: Predictors, curvature: Curvature
     ) -> Derivatives:
         a, b = self._shapes(eta)
         phi = np.exp(eta["precision"])
@@ -49,14 +49,16 @@ class BetaFamily(ProportionFamily):
         common = special.digamma(phi)
         score_a = np.log(y) - special.digamma(a) + common
         score_b = np.log1p(-y) - special.digamma(b) + common
-        bend_a, bend_b, bend_phi = (special.zeta(2, shape) for shape in (a, b, phi))
         score = {"mean": slope * (score_a - score_b), "precision": a * score_a + b * score_b}
+        if curvature == "none":
+            return Derivatives(self.loglik(y, eta), score, {})
+        bend_a, bend_b, bend_phi = (special.zeta(2, shape) for shape in (a, b, phi))
         information = {
             ("mean", "mean"): slope**2 * (bend_a + bend_b),
             ("mean", "precision"): slope * (a * bend_a - b * bend_b),
             ("precision", "precision"): a**2 * bend_a + b**2 * bend_b - phi**2 * bend_phi,
         }
-        if observed:
+        if curvature == "observed":
             information["mean", "mean"] -= score["mean"] * (b - a) / phi
             information["mean", "precision"] -= score["mean"]
             information["precision", "precision"] -= score["precision"]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from pymc_simplex._typing import Array, Predictors, Tensor
-from pymc_simplex.families.base import Derivatives, PriorScales, Quantity
+from pymc_simplex.families.base import Curvature, Derivatives, PriorScales, Quantity
 from pymc_simplex.families.proportion import OPEN_INTERVAL, ProportionFamily
 
 
@@ -39,16 +39,16 @@ class LogitNormalFamily(ProportionFamily):
         return (special.logit(y) - eta["mean"]) / self._sd(eta)
 
     def log_odds_derivatives(
-        self, y: Array, log_odds: Array, eta: Predictors, observed: bool
+        self, y: Array, log_odds: Array, eta: Predictors, curvature: Curvature
     ) -> Derivatives:
         z, sd = self._standardised(y, eta), self._sd(eta)
         half = z * z / 2
         loglik = -half - (eta["dispersion"] + np.log(2 * np.pi)) / 2 - np.log(y * (1 - y))
         information = {
             ("mean", "mean"): np.ones_like(z) / sd**2,
-            ("dispersion", "dispersion"): half if observed else np.full_like(z, 0.5),
+            ("dispersion", "dispersion"): half if curvature == "observed" else np.full_like(z, 0.5),
         }
-        if observed:
+        if curvature == "observed":
             information["mean", "dispersion"] = z / sd
         return Derivatives(loglik, {"mean": z / sd, "dispersion": half - 0.5}, information)
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from pymc_simplex._typing import Array, Predictors, Tensor
 from pymc_simplex.errors import DataError, count, name_rows
-from pymc_simplex.families.base import Derivatives, Family, PriorScales, Quantity
+from pymc_simplex.families.base import Curvature, Derivatives, Family, PriorScales, Quantity
 from pymc_simplex.families.links import LOGIT, get_link
 
 #: The floats nearest to 0 and 1 that a density on the open interval can take.
@@ -33,7 +33,7 @@ class ProportionFamily(Family):
 
     @abstractmethod
     def log_odds_derivatives(
-        self, y: Array, log_odds: Array, eta: Predictors, observed: bool
+        self, y: Array, log_odds: Array, eta: Predictors, curvature: Curvature
     ) -> Derivatives:
         """As ``derivatives``, with the log-odds of μ in the place of the mean's predictor."""
 
@@ -75,18 +75,20 @@ class ProportionFamily(Family):
         return {"mean": self.link(y)}
 
     def loglik(self, y: Array, eta: Predictors) -> Array:
-        return self.log_odds_derivatives(y, self.link.log_odds(eta["mean"]), eta, False).loglik
+        return self.log_odds_derivatives(y, self.link.log_odds(eta["mean"]), eta, "none").loglik
 
-    def derivatives(self, y: Array, eta: Predictors, *, observed: bool = False) -> Derivatives:
+    def derivatives(
+        self, y: Array, eta: Predictors, curvature: Curvature = "expected"
+    ) -> Derivatives:
         log_odds = self.link.log_odds(eta["mean"])
-        result = self.log_odds_derivatives(y, log_odds, eta, observed)
+        result = self.log_odds_derivatives(y, log_odds, eta, curvature)
         if self.link is LOGIT:
             return result
         first, second = self.link.slopes(eta["mean"], log_odds)
         information = {
             pair: value * first ** pair.count("mean") for pair, value in result.information.items()
         }
-        if observed:
+        if curvature == "observed":
             information["mean", "mean"] -= result.score["mean"] * second
         score = {**result.score, "mean": result.score["mean"] * first}
         return Derivatives(result.loglik, score, information)

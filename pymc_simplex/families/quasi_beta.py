@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from pymc_simplex._typing import Array, Label, Predictors
-from pymc_simplex.families.base import Derivatives
+from pymc_simplex.families.base import Curvature, Derivatives
 from pymc_simplex.families.proportion import ProportionFamily
 
 
@@ -43,7 +43,7 @@ class QuasiBetaFamily(ProportionFamily):
         return phi * np.exp(power * self.log_kappa(eta))
 
     def log_odds_derivatives(
-        self, y: Array, log_odds: Array, eta: Predictors, observed: bool
+        self, y: Array, log_odds: Array, eta: Predictors, curvature: Curvature
     ) -> Derivatives:
         """The quasi-score and its sensitivity, with the normal pseudo log-likelihood."""
         kappa, variance = np.exp(self.log_kappa(eta)), self.variance(eta)

@@ -9,7 +9,7 @@ from scipy import special
 
 from pymc_simplex._typing import Array, Label, Predictors, Tensor
 from pymc_simplex.errors import DataError, count, name_rows, quoted
-from pymc_simplex.families.base import Derivatives, Family, PriorScales, Quantity
+from pymc_simplex.families.base import Curvature, Derivatives, Family, PriorScales, Quantity
 from pymc_simplex.families.beta import beta_log_tails
 from pymc_simplex.stats import sgb_kernels as kernels
 
@@ -129,13 +129,15 @@ class SGBFamily(Family):
     def z_transform(self, y: Array, eta: Predictors) -> Array:
         return np.exp(kernels.log_z(np.log(y), *self.parameters(eta)[:2]))
 
-    def derivatives(self, y: Array, eta: Predictors, *, observed: bool = False) -> Derivatives:
+    def derivatives(
+        self, y: Array, eta: Predictors, curvature: Curvature = "expected"
+    ) -> Derivatives:
         a, _, p = self.parameters(eta)
         a, total = a[..., None], p.sum(axis=-1, keepdims=True)
         z = self.z_transform(y, eta)
         score = (a * (total * z - p)) @ self.inverse.T
-        shares = z if observed else np.broadcast_to(p / total, z.shape)
-        size = (a**2 * total * (1 if observed else total / (total + 1)))[..., 0]
+        shares = z if curvature == "observed" else np.broadcast_to(p / total, z.shape)
+        size = (a**2 * total * (1 if curvature == "observed" else total / (total + 1)))[..., 0]
         first = shares @ self.inverse.T
         information = {
             (self.parts[j], self.parts[k]): size

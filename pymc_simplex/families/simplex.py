@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pymc_simplex._typing import Array, Predictors, Tensor
-from pymc_simplex.families.base import Derivatives, Quantity
+from pymc_simplex.families.base import Curvature, Derivatives, Quantity
 from pymc_simplex.families.proportion import ProportionFamily
 from pymc_simplex.stats import simplex_kernels as kernels
 
@@ -32,7 +32,7 @@ class SimplexFamily(ProportionFamily):
         return {**super().quantities(), "sigma2": sigma2}
 
     def log_odds_derivatives(
-        self, y: Array, log_odds: Array, eta: Predictors, observed: bool
+        self, y: Array, log_odds: Array, eta: Predictors, curvature: Curvature
     ) -> Derivatives:
         odds = np.exp(log_odds)
         precision = np.exp(-eta["dispersion"])
@@ -47,13 +47,14 @@ class SimplexFamily(ProportionFamily):
         loglik = -0.5 * (deviance + 3 * np.log(spread) + (eta["dispersion"] + _LOG_2PI))
         half = 0.5 * deviance
         score = {"mean": pull * slope, "dispersion": half - 0.5}
-        if observed:
+        information = {}
+        if curvature == "observed":
             information = {
                 ("mean", "mean"): slope * slope * weight + pull * bend,
                 ("mean", "dispersion"): score["mean"],
                 ("dispersion", "dispersion"): half,
             }
-        else:
+        elif curvature == "expected":
             inverse_kappa = odds + 1 / odds + 2
             information = {
                 ("mean", "mean"): 3 / inverse_kappa + precision * inverse_kappa,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pymc_simplex._typing import Array, Predictors, Tensor
 from pymc_simplex.errors import DataError
-from pymc_simplex.families.base import Derivatives, PriorScales, Quantity
+from pymc_simplex.families.base import Curvature, Derivatives, PriorScales, Quantity
 from pymc_simplex.families.simplex import SimplexFamily
 from pymc_simplex.stats import zois_kernels as kernels
 
@@ -102,10 +102,10 @@ class ZOISFamily(SimplexFamily):
         }
 
     def log_odds_derivatives(
-        self, y: Array, log_odds: Array, eta: Predictors, observed: bool
+        self, y: Array, log_odds: Array, eta: Predictors, curvature: Curvature
     ) -> Derivatives:
         interior = _interior(y)
-        inner = super().log_odds_derivatives(_inside(y), log_odds, eta, observed)
+        inner = super().log_odds_derivatives(_inside(y), log_odds, eta, curvature)
         score = {part: np.where(interior, value, 0) for part, value in inner.score.items()}
         # The information on μ and σ² is conditional on which rows are interior.
         information = {pair: np.where(interior, v, 0) for pair, v in inner.information.items()}

@@ -98,7 +98,7 @@ class _Surface:
     def derivatives(self, natural: Array) -> tuple[Point, Array]:
         """The log-likelihood in natural coordinates, and each row's score."""
         y, linear, eta = self.problem.y, self.linear, self.predictors(natural)
-        terms = weigh(self.family.derivatives(y, eta, observed=True), self.weights)
+        terms = weigh(self.family.derivatives(y, eta, curvature="observed"), self.weights)
         shape = self.family.shape_derivatives(y, eta, self.weights)
         scores = np.hstack([linear.row_gradients(terms.score), shape.score * self.weights[:, None]])
         weighted = {p: shape.cross[:, k].T * self.weights for k, p in enumerate(self.family.parts)}

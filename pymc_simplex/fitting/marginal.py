@@ -87,11 +87,14 @@ class Marginal:
         fixed, loadings = self.linear.predictors(z), self.problem.rows.loadings[0] @ factor
         identity, sizes = np.eye(len(factor)), np.diff(self.ends)
 
-        def conditional(v: Array, members: Array, observed: bool = True) -> Point:
+        def conditional(
+            v: Array,
+            members: Array,
+        ) -> Point:
             rows = np.flatnonzero(np.isin(codes, members, kind="table"))
             x, eta = loadings[rows], {part: values[rows] for part, values in fixed.items()}
             eta["mean"] += (x * np.repeat(v, sizes[members], axis=0)).sum(axis=1)
-            terms = family.derivatives(self.problem.y[rows], eta, observed=observed)
+            terms = family.derivatives(self.problem.y[rows], eta, curvature="observed")
             firsts = np.cumsum(sizes[members]) - sizes[members]
             outer = terms.information["mean", "mean"][:, None, None] * x[:, :, None] * x[:, None, :]
             return Point(
@@ -123,7 +126,7 @@ class Marginal:
         value, information, pieces = 0.0, np.zeros((size, size)), []
         for chunk in self._chunks(z, factor, grid):
             terms = self.problem.family.derivatives(
-                self.problem.y[chunk.rows], chunk.eta, observed=True
+                self.problem.y[chunk.rows], chunk.eta, curvature="observed"
             )
             loglik, p = _posterior(chunk, terms.loglik)
             row_p = p[:, chunk.codes]

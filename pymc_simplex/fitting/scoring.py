@@ -12,7 +12,7 @@ import numpy as np
 
 from pymc_simplex._typing import Array
 from pymc_simplex.errors import listing
-from pymc_simplex.families.base import Derivatives
+from pymc_simplex.families.base import Curvature, Derivatives
 from pymc_simplex.fitting.estimate import (
     Estimate,
     Estimator,
@@ -51,12 +51,12 @@ class Likelihood:
         return cls(problem, settings, Linear.of(problem, settings), y, weights)
 
     def __call__(
-        self, z: Array, members: Array, *, observed: bool, inflation: Array | None = None
+        self, z: Array, members: Array, *, curvature: Curvature, inflation: Array | None = None
     ) -> Point:
         """The log posterior. ``inflation`` multiplies each response's constant dispersion."""
         size, linear = len(z), self.linear
         total = Point(np.zeros(size), np.zeros(z.shape), np.zeros((size, linear.size, linear.size)))
-        for batch, rows, terms in self._tiles(z, members, observed, inflation):
+        for batch, rows, terms in self._tiles(z, members, curvature, inflation):
             total.value[batch] += terms.loglik.sum(axis=1)
             total.gradient[batch] += linear.gradient(terms.score, rows)
             total.information[batch] += linear.information(terms.information, rows)
@@ -65,7 +65,7 @@ class Likelihood:
         return Point(*map(np.add, total, linear.penalty(self.settings, linear.to_params(z))))
 
     def _tiles(
-        self, z: Array, members: Array, observed: bool, inflation: Array | None = None
+        self, z: Array, members: Array, curvature: Curvature, inflation: Array | None = None
     ) -> Iterator[tuple[slice, slice, Derivatives]]:
         family, n = self.problem.family, self.y.shape[1]
         height = max(1, _TILE // n)
@@ -74,15 +74,29 @@ class Likelihood:
                 eta = self.linear.predictors(z[batch], rows)
                 if inflation is not None:
                     eta[str(family.scale_part)] += np.log(inflation[batch, None])
-                terms = family.derivatives(self.y[members[batch], rows], eta, observed=observed)
+                terms = family.derivatives(self.y[members[batch], rows], eta, curvature=curvature)
                 if self.weights is not None:
                     terms = weigh(terms, self.weights[members[batch], rows])
                 yield batch, rows, terms
 
+    def value_and_gradient(self, z: Array) -> tuple[float, Array]:
+        """The first response's log-likelihood alone, for one vector of coordinates."""
+        value, gradient = 0.0, np.zeros(len(z))
+        for start in range(0, self.y.shape[1], _TILE):
+            rows = slice(start, start + _TILE)
+            terms = self.problem.family.derivatives(
+                self.y[0, rows], self.linear.predictors(z, rows), "none"
+            )
+            if self.weights is not None:
+                terms = weigh(terms, self.weights[0, rows])
+            value += terms.loglik.sum()
+            gradient += self.linear.gradient(terms.score, rows)
+        return value, gradient
+
     def outer_scores(self, z: Array) -> Array:
         """Σ sᵢsᵢᵀ over the weighted rows of the first response: the filling of the sandwich."""
         total = np.zeros((self.linear.size, self.linear.size))
-        for _, rows, terms in self._tiles(z, np.zeros(1, dtype=int), False):
+        for _, rows, terms in self._tiles(z, np.zeros(1, dtype=int), "none"):
             scores = self.linear.row_gradients(terms.score, rows)[0]
             total += scores.T @ scores
         if self.settings.penalty is not None:
@@ -113,9 +127,11 @@ class Likelihood:
         with np.errstate(all="ignore"):
             start = self.start()
         most = min(maxiter - 1, _MOST_SCORING_STEPS)
-        rough = climb(partial(self, observed=False), start, tol=1.0, maxiter=most)
+        rough = climb(partial(self, curvature="expected"), start, tol=1.0, maxiter=most)
         left = maxiter - rough.iterations
-        fine = climb(partial(self, observed=True), rough.z, tol=self.settings.tol, maxiter=left)
+        fine = climb(
+            partial(self, curvature="observed"), rough.z, tol=self.settings.tol, maxiter=left
+        )
         return fine._replace(iterations=rough.iterations + fine.iterations)
 
     def succeeded(self, ascent: Ascent) -> Array:
@@ -124,7 +140,7 @@ class Likelihood:
     def expected_covariance(self, z: Array) -> Array:
         """The inverse expected information, with Σd/(n − p) for a constant dispersion."""
         inflation = dispersion_inflation(self.problem, self.settings, self.y, self.weights)
-        point = self(z, np.arange(len(z)), observed=False, inflation=inflation)
+        point = self(z, np.arange(len(z)), curvature="expected", inflation=inflation)
         return invert(point.information)
 
 
@@ -164,8 +180,8 @@ class Scoring(Estimator):
             if settings.cov_type == "model" and settings.penalty is None:
                 cov = likelihood.expected_covariance(z)[0]
             else:
-                cov = _expansion(likelihood, z, observed=True, held=held).cov
-            llf = _loglik(likelihood, z)
+                cov = _expansion(likelihood, z, curvature="observed", held=held).cov
+            llf = float(likelihood.value_and_gradient(z[0])[0])
         warnings = _trouble(likelihood, ascent) + on_prior_corner(problem, linear, z[0])
         converged = bool(likelihood.succeeded(ascent)[0])
         cov = linear.basis @ cov @ linear.basis.T
@@ -174,7 +190,7 @@ class Scoring(Estimator):
     def expand(self, problem: Problem, settings: Settings, theta: Array) -> Expansion:
         likelihood = Likelihood.of(problem, settings, problem.y[None])
         linear = likelihood.linear
-        step, cov = _expansion(likelihood, linear.from_params(theta)[None], observed=False)
+        step, cov = _expansion(likelihood, linear.from_params(theta)[None], curvature="expected")
         return Expansion(linear.basis @ step, linear.basis @ cov @ linear.basis.T)
 
     def refit(self, problem: Problem, settings: Settings, responses: Array) -> Array:
@@ -196,15 +212,10 @@ class Scoring(Estimator):
         return settings.starting_at(theta)
 
 
-def _loglik(likelihood: Likelihood, z: Array) -> float:
-    tiles = likelihood._tiles(z, np.zeros(1, dtype=int), False)
-    return float(sum(terms.loglik.sum() for _, _, terms in tiles))
-
-
 def _expansion(
-    likelihood: Likelihood, z: Array, *, observed: bool, held: Array | None = None
+    likelihood: Likelihood, z: Array, *, curvature: Curvature, held: Array | None = None
 ) -> Expansion:
-    point = likelihood(z, np.zeros(1, dtype=int), observed=observed)
+    point = likelihood(z, np.zeros(1, dtype=int), curvature=curvature)
     bread = invert(point.information[0], held)
     robust = likelihood.settings.cov_type == "robust"
     cov = bread @ likelihood.outer_scores(z) @ bread if robust else bread

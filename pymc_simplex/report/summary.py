@@ -1,7 +1,7 @@
 """A result's summary, for a terminal, a notebook or a frame."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -89,13 +89,16 @@ class Summary:
         return tables
 
     def __repr__(self) -> str:
+        return self._text()
+
+    def _text(self, reword: Callable[[str], str] = str) -> str:
         label_width = max(map(len, self.facts))
         lines = [self.title, "=" * len(self.title)]
         lines += [f"{name:<{label_width}}  {value}" for name, value in self.facts.items()]
-        lines += _aligned(self._tables())
+        lines += aligned(self._tables())
         for kind, messages in (("Warning", self.warnings), ("Note", self.notes)):
             for message in messages:
-                lines += ["", *textwrap.wrap(f"{kind}: {message}", _WIDTH)]
+                lines += ["", *textwrap.wrap(f"{kind}: {reword(message)}", _WIDTH)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
@@ -104,7 +107,7 @@ class Summary:
         return render("summary.html", summary=self, tables=self._tables())
 
 
-def _aligned(tables: Sequence[Table]) -> list[str]:
+def aligned(tables: Sequence[Table]) -> list[str]:
     every = [row for table in tables for row in (table.header, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*every, strict=True)]
     lines = []

@@ -1,0 +1,99 @@
+"""A log posterior in whitened coordinates, as a plain function that nutpie can call.
+
+nutpie's own compilation of a PyMC model is never cached, and takes far longer than sampling small
+data does. Both routes here avoid it.
+"""
+
+from collections.abc import Callable
+from threading import Lock
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_simplex._typing import Array
+from pymc_simplex.bayes.geometry import approximate, cholesky
+from pymc_simplex.bayes.joint_prior import JointPrior
+from pymc_simplex.bayes.names import Names
+from pymc_simplex.fitting.estimate import Estimator, Settings
+from pymc_simplex.fitting.newton import Point
+from pymc_simplex.fitting.scoring import Likelihood
+
+
+class Target(NamedTuple):
+    size: int
+    density: Callable[[Array], tuple[float, Array]]  #: The log density and its gradient.
+    values: Callable[[Array], Array]  #: The user's variables, flat, in the order of ``Names``.
+
+
+def has_plain_target(prior: JointPrior) -> bool:
+    """Whether all unknowns are linear coefficients under smooth, unbounded priors."""
+    problem = prior.problem
+    return not (problem.blocks or problem.family.constants or prior.corners.present.any())
+
+
+def plain_target(prior: JointPrior, estimator: Estimator) -> Target:
+    """From the family's own score, with nothing to compile."""
+    problem, geometry, free = prior.problem, approximate(prior, estimator), prior.free
+    root = np.eye(len(free))[:, free] @ cholesky(geometry.cov[np.ix_(free, free)])
+    likelihood = Likelihood.of(problem, Settings(prior.fixed, prior.fixed), problem.y[None])
+    centre, basis = (
+        likelihood.linear.from_params(geometry.theta),
+        likelihood.linear.projection @ root,
+    )
+
+    def exact_prior(white: Array) -> Point:
+        value, gradient, information = prior((geometry.theta + root @ white)[None])
+        return Point(value[0], gradient[0] @ root, root.T @ information[0] @ root)
+
+    at_mode = exact_prior(np.zeros(root.shape[1]))
+
+    def quadratic_prior(white: Array) -> Point:
+        slope = at_mode.gradient - at_mode.information @ white
+        return Point((at_mode.gradient + slope) @ white / 2, slope, at_mode.information)
+
+    is_normal = all(prior.listed[i].name in ("Normal", "Flat") for i in prior.densities)
+    log_prior = quadratic_prior if is_normal else exact_prior
+
+    def density(white: Array) -> tuple[float, Array]:
+        with np.errstate(all="ignore"):
+            value, gradient = likelihood.value_and_gradient(centre + basis @ white)
+            own = log_prior(white)
+            return float(value + own.value), gradient @ basis + own.gradient
+
+    return Target(root.shape[1], density, lambda white: geometry.theta + root @ white)
+
+
+def compiled_target(prior: JointPrior, estimator: Estimator, names: Names) -> Target:
+    """From the PyMC model, as one PyTensor function, whose compiled code is cached on disk."""
+    import pytensor.tensor as pt
+    from pymc import pytensorf
+
+    from pymc_simplex.bayes.builder import build_model
+
+    model = build_model(prior, estimator, names)
+    model.check_bounds = False
+    shapes = {
+        model.rvs_to_values[rv].name: model.rvs_to_transforms[rv].white_shape
+        for rv in model.free_RVs
+    }
+    values = model.replace_rvs_by_values([model[name] for name in names.variables])
+    (logp, flat), white = pytensorf.join_nonshared_inputs(
+        {name: np.zeros(shape) for name, shape in shapes.items()},
+        [model.logp(), pt.concatenate([value.ravel() for value in values])],
+        model.value_vars,
+    )
+    logp = pytensorf.rewrite_pregrad(logp)
+    with model:
+        function = pytensorf.compile([white], [logp, pt.grad(logp, white), flat], mode="NUMBA")
+    function.trust_input, lock = True, Lock()
+
+    def density(white: Array) -> tuple[float, Array]:
+        with lock:
+            value, gradient, _ = function(white)
+        return float(value), gradient
+
+    def expand(white: Array) -> Array:
+        with lock:
+            return function(white)[2]
+
+    return Target(sum(int(np.prod(shape)) for shape in shapes.values()), density, expand)

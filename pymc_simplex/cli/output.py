@@ -1,0 +1,76 @@
+"""Results as text, JSON and CSV."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_simplex.cli.messages import reword
+from pymc_simplex.report.summary import aligned, table_of
+from pymc_simplex.results import Fit, Posterior
+
+# A spreadsheet runs a cell that starts with one of these as a formula.
+_ACTIVE = ("=", "+", "-", "@", "\t", "\r")
+_FIGURES = ("converged", "llf", "aic", "bic", "scale", "pseudo_llf", "pseudo_aic", "pseudo_bic")
+
+
+def as_text(result: Fit | Posterior) -> str:
+    lines = [result.summary()._text(reword)]
+    if len(effects := result.effects()):
+        title = "Average effects on the expected proportion (per unit, or between levels)"
+        lines += aligned([table_of(title, effects, {"lower": "2.5%", "upper": "97.5%"})])
+    if isinstance(result, Posterior):
+        diagnosis = result.diagnose()
+        lines += ["", diagnosis.verdict, diagnosis.evidence, *diagnosis.cautions]
+    return "\n".join(lines)
+
+
+def as_json(result: Fit | Posterior, model: str) -> str:
+    summary = result.summary()
+    figures = {name: getattr(result, name) for name in _FIGURES if hasattr(result, name)}
+    if isinstance(result, Posterior):
+        diagnosis = result.diagnose()
+        names = ("r_hat", "ess_bulk", "ess_tail", "divergences", "pareto_k")
+        figures = {"converged": diagnosis.ok, **{name: getattr(diagnosis, name) for name in names}}
+    document = {
+        "model": model,
+        "formula": summary.facts["Formula"],
+        "nobs": result.nobs,
+        **figures,
+        "params": summary.to_frame().reset_index().to_dict("records"),
+        "effects": result.effects().reset_index().to_dict("records"),
+        "warnings": [reword(message) for message in summary.warnings],
+        "notes": [reword(message) for message in summary.notes],
+    }
+    return json.dumps(_finite(document), indent=2, ensure_ascii=False, allow_nan=False)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def as_csv(data: pd.DataFrame, predictions: pd.DataFrame) -> str:
+    """The rows beside their predictions, with users' text kept as text."""
+    names = ["_".join(name[::-1]) if isinstance(name, tuple) else name for name in predictions]
+    while set(names) & set(data):
+        names = [f"predicted_{name}" for name in names]
+    table = pd.concat([data, predictions.set_axis(names, axis=1)], axis=1)
+    if not isinstance(data.index, pd.RangeIndex):
+        table = table.reset_index(names="", allow_duplicates=True)
+    for position, dtype in enumerate(table.dtypes):
+        if dtype.kind == "O":
+            table.isetitem(position, table.iloc[:, position].map(_inert))
+    return table.rename(columns=_inert).to_csv(index=False, lineterminator="\n")
+
+
+def _inert(cell: Any) -> Any:
+    is_active = isinstance(cell, str) and (
+        cell.startswith(_ACTIVE) or cell.lstrip().startswith(_ACTIVE)
+    )
+    return f"'{cell}" if is_active else cell
