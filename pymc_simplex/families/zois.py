@@ -76,21 +76,23 @@ class ZOISFamily(SimplexFamily):
     def informative(self, y: Array, part: str) -> Array | None:
         return None if part in _ENDS else _interior(y)
 
-    def _log_interior(self, eta: Predictors) -> Array:
-        """log P(0 < Y < 1)."""
-        return -reduce(np.logaddexp, [eta[end] for end in self.ends], np.zeros(()))
+    def _shares(self, eta: Predictors) -> tuple[dict[str, Array], Array]:
+        """The probability of each end that the model has, and log P(0 < Y < 1)."""
+        peak = reduce(np.maximum, [eta[end] for end in self.ends], np.zeros(()))
+        odds = {end: np.exp(eta[end] - peak) for end in self.ends}
+        total = sum(odds.values(), np.exp(-peak))
+        return {end: value / total for end, value in odds.items()}, -peak - np.log(total)
 
     def _probability(self, end: str, eta: Predictors) -> Array:
-        if end in self.ends:
-            return np.exp(eta[end] + self._log_interior(eta))
-        return 0 * eta["mean"]
+        return self._shares(eta)[0][end] if end in self.ends else 0 * eta["mean"]
 
-    def _parameters(self, eta: Predictors) -> tuple[Array, Array, Array, Array]:
-        p0, p1 = (self._probability(end, eta) for end in _ENDS)
-        return p0, p1, self.mu(eta), self.sigma2(eta)
+    def _parameters(self, eta: Predictors) -> tuple[Any, Any, Array, Array]:
+        shares = self._shares(eta)[0]
+        return shares.get("zero", 0.0), shares.get("one", 0.0), self.mu(eta), self.sigma2(eta)
 
     def _mean(self, eta: Predictors) -> Array:
-        return self._probability("one", eta) + np.exp(self._log_interior(eta)) * self.mu(eta)
+        shares, log_interior = self._shares(eta)
+        return shares.get("one", 0.0) + np.exp(log_interior) * self.mu(eta)
 
     def quantities(self) -> dict[str, Quantity]:
         parts = {end: self.ends if end in self.ends else ("mean",) for end in _ENDS}
@@ -109,9 +111,8 @@ class ZOISFamily(SimplexFamily):
         score = {part: np.where(interior, value, 0) for part, value in inner.score.items()}
         # The information on μ and σ² is conditional on which rows are interior.
         information = {pair: np.where(interior, v, 0) for pair, v in inner.information.items()}
-        log_interior = self._log_interior(eta)
+        p, log_interior = self._shares(eta)
         loglik = np.where(interior, inner.loglik, 0) + log_interior
-        p = {end: np.exp(eta[end] + log_interior) for end in self.ends}
         for end in self.ends:
             at_end = y == _ENDS[end]
             loglik = loglik + at_end * eta[end]

@@ -12,10 +12,8 @@ from arviz_base.labels import NoVarLabeller
 
 from pymc_simplex._typing import Array
 from pymc_simplex.bayes.versions import is_before
-from pymc_simplex.report.dashboard import Panel, encode
+from pymc_simplex.report.dashboard import PANEL_SIZE, Panel, encode
 from pymc_simplex.report.figures import PALETTE, text
-
-_SMALL = (5, 3.5)
 
 
 def _image(
@@ -56,7 +54,8 @@ def _tree(draws: Array, names: Sequence[str]) -> xr.DataTree:
 
 def _grid(count: int) -> tuple[tuple[float, float], dict[str, Any]]:
     columns = 2 if count in (2, 4) else 3
-    return (10.4, 1.75 * -(-count // columns) + 0.3), {
+    return (10.4, 1.6 * -(-count // columns) + 0.3), {
+        "adjust": lambda ax: ax.set_xlabel(""),
         "col_wrap": columns,
         "labeller": NoVarLabeller(),
     }
@@ -78,8 +77,9 @@ def trace(draws: Array, names: Sequence[str], diverging: xr.DataArray) -> Panel:
 def rank(draws: Array, names: Sequence[str]) -> Panel:
     size, options = _grid(len(names))
     if is_before("arviz-plots", 1):
-        # That version's envelope is wrong.
+        # That version's envelope is wrong, so it is neither shown nor simulated at length.
         options["visuals"] = {"credible_interval": False}
+        options["stats"] = {"ecdf_pit": {"n_simulations": 2}}
     reading = (
         "How each chain's ranks depart from uniform. Lines that wander near zero mean the chains "
         "agree; a line that bows far from the others is a chain exploring another region."
@@ -91,7 +91,10 @@ def rank(draws: Array, names: Sequence[str]) -> Panel:
 
 def forest(draws: Array, names: Sequence[str]) -> Panel:
     def mark_zero(ax: Any) -> None:
-        if not ax.texts:
+        ax.set_ylim(np.add(ax.get_ylim(), (-0.2, 0.2)))
+        if ax.texts:
+            ax.set_axis_off()
+        else:
             ax.axvline(0, color="grey", linewidth=0.8, zorder=0)
 
     options = {"combined": True, "ci_kind": "eti", "ci_probs": (0.5, 0.95), "labels": ["parameter"]}
@@ -100,20 +103,19 @@ def forest(draws: Array, names: Sequence[str]) -> Panel:
         azp.plot_forest, _tree(draws, names), size, mark_zero, point_estimate="mean", **options
     )
     reading = (
-        "Each parameter's posterior mean with its 50% (thick) and 95% (thin) intervals. Each is "
-        "in its own units, so compare it with zero and not with the others."
+        "Posterior means with 50% (thick) and 95% (thin) intervals. Each slope is shown for one "
+        "standard deviation of its term, so that their sizes compare."
     )
     return Panel("Forest", reading, image, wide=True)
 
 
 def energy(stats: xr.Dataset) -> Panel:
-    options = {} if is_before("arviz-plots", 1) else {"show_bfmi": False}
     tree = xr.DataTree.from_dict({"sample_stats": stats})
     reading = (
-        "The two curves should nearly coincide. A transition curve much narrower than the marginal "
-        "one means that the sampler explores the tails poorly."
+        "Each chain's BFMI should lie right of the dashed line, and the two curves should nearly "
+        "coincide. Otherwise the sampler explores the tails poorly."
     )
-    return Panel("Energy", reading, _image(azp.plot_energy, tree, _SMALL, **options))
+    return Panel("Energy", reading, _image(azp.plot_energy, tree, (10.4, 2.3)), wide=True)
 
 
 def predictive(name: str, observed: Array, simulated: Array, has_masses: bool) -> Panel:
@@ -127,10 +129,11 @@ def predictive(name: str, observed: Array, simulated: Array, has_masses: bool) -
 
     def label(ax: Any) -> None:
         ax.set(title="", xlabel=text(name), ylabel="Cumulative share" if has_masses else "Density")
+        ax.set_ylim(bottom=0)
 
     # A density estimate would smear the jumps at 0 and 1.
     options = {"kind": "ecdf" if has_masses else "kde", "num_samples": len(simulated)}
-    image = _image(azp.plot_ppc_dist, xr.DataTree.from_dict(groups), _SMALL, label, **options)
+    image = _image(azp.plot_ppc_dist, xr.DataTree.from_dict(groups), PANEL_SIZE, label, **options)
     reading = (
         "The dark line is the data, and each light one a data set simulated from the posterior. "
         "The dark line should look like one of the light ones."
@@ -140,18 +143,23 @@ def predictive(name: str, observed: Array, simulated: Array, has_masses: bool) -
 
 
 def loo_pit(name: str, pit: Array, has_masses: bool) -> Panel:
+    # Kolmogorov's band, because the two versions of ArviZ have no envelope in common.
+    reach = 1.358 / np.sqrt(len(pit))
+
     def label(ax: Any) -> None:
+        most = 1.15 * max(reach, *(np.abs(line.get_ydata()).max() for line in ax.lines))
+        ax.axhspan(-reach, reach, color="grey", alpha=0.15, linewidth=0)
         ax.set(title="", xlabel="Leave-one-out probability level", ylabel="Departure from uniform")
+        ax.set_ylim(-most, most)
 
     tree = xr.DataTree.from_dict({"loo_pit": xr.Dataset({"y": ("row", np.asarray(pit))})})
-    band = (
-        {"ci_prob": 0.95}
+    hidden = (
+        ["credible_interval"]
         if is_before("arviz-plots", 1)
-        else {"envelope_prob": 0.95, "method": "envelope"}
+        else ["suspicious_points", "p_value_text"]
     )
-    image = _image(
-        azp.plot_ecdf_pit, tree, _SMALL, label, group="loo_pit", sample_dims=["row"], **band
-    )
+    options = {"group": "loo_pit", "sample_dims": ["row"], "visuals": dict.fromkeys(hidden, False)}
+    image = _image(azp.plot_ecdf_pit, tree, PANEL_SIZE, label, **options)
     reading = (
         "Where each row falls in the prediction made without it. A calibrated model stays inside "
         "the 95% band. Down then up means that predictions are too wide; up then down, too narrow."
@@ -164,9 +172,11 @@ def pareto_k(elpd: Any) -> Panel:
     def label(ax: Any) -> None:
         ax.axhline(elpd.good_k, color=PALETTE[1], linewidth=1, linestyle="--")
         ax.set(title="", xlabel="Row, in order", ylabel="Pareto k")
+        for points in ax.collections:
+            points.set(sizes=[10], alpha=0.7, linewidth=0)
 
     reading = (
         "One point a row. A row above the dashed line sways the posterior so much that its "
         "leave-one-out estimate is unreliable: check it for errors."
     )
-    return Panel("Pareto k", reading, _image(azp.plot_khat, elpd, _SMALL, label))
+    return Panel("Pareto k", reading, _image(azp.plot_khat, elpd, PANEL_SIZE, label))

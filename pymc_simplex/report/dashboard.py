@@ -13,6 +13,8 @@ from pymc_simplex.report.summary import Summary, Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+PANEL_SIZE = (4.2, 3.2)
+
 
 class Verdict(NamedTuple):
     tone: str  #: ``good``, ``caution`` or ``bad``.
@@ -48,7 +50,7 @@ def drawn(draw: Callable[[Any], Any]) -> str:
     """Draw on fresh axes that pyplot never hears of, so no window opens and none is left over."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(5, 3.5), layout="constrained")
+    figure = Figure(figsize=PANEL_SIZE, layout="constrained")
     draw(figure.add_subplot())
     return encode(figure)
 

@@ -103,7 +103,7 @@ def histogram(ax: Axes, table: pd.DataFrame, name: str) -> None:
         )
     if is_mass.any():
         inner = [0.2, 0.4, 0.6, 0.8]
-        masses = [f"exactly {value:g}" for value in table["left"][is_mass]]
+        masses = [f"y = {value:g}" for value in table["left"][is_mass]]
         ax.set_xticks([*inner, *centres[is_mass]], [*map(str, inner), *masses])
         for value in table["left"][is_mass]:
             ax.axvline(

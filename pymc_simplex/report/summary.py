@@ -38,7 +38,7 @@ def table_of(title: str, frame: pd.DataFrame, headings: Mapping[str, str] | None
     header = ["", *((headings or {}).get(column, column) for column in frame.columns)]
     rows = [
         [
-            ", ".join(map(str, name)) if isinstance(name, tuple) else str(name),
+            ": ".join(map(str, name)) if isinstance(name, tuple) else str(name),
             *map(number, row, frame.columns),
         ]
         for name, *row in frame.itertuples()
@@ -78,6 +78,10 @@ class Summary:
             "upper": f"{100 - tail:.4g}%",
             "pvalue": "p",
             "std_error": "std. error",
+            "sd": "SD",
+            "r_hat": "R-hat",
+            "ess_bulk": "bulk ESS",
+            "ess_tail": "tail ESS",
         }
         tables = []
         for part, meaning in self._parts.items():

@@ -43,24 +43,21 @@ def _chosen(result: Posterior, positions: np.ndarray) -> tuple[np.ndarray, list[
 
 
 def _estimates(result: Posterior) -> Section:
-    free = np.flatnonzero(np.isnan(result._fixed))
+    problem, spreads = result._problem, np.zeros(len(result._fixed))
+    for part, matrix in problem.rows.matrices.items():
+        spreads[problem.slices[part]] = matrix.std(axis=0)
     # Intercepts and shapes are often far larger than slopes, whose intervals would then vanish.
-    labels, constants = result._problem.labels, result._family.constants
-    slopes = np.array(
-        [i for i in free if labels[i][1] != "Intercept" and labels[i][0] not in constants],
-        dtype=int,
-    )
-    shown = (slopes if slopes.size else free)[:_MOST_INTERVALS]
+    free = np.isnan(result._fixed)
+    if not spreads[free].any():
+        spreads[:] = 1.0
+    shown = np.flatnonzero(free & (spreads > 0))[:_MOST_INTERVALS]
+    draws, names = _chosen(result, shown)
     lead = (
-        "Posterior means and SDs on each part's own scale, with 95% credible intervals. R-hat should "
-        "be below 1.01, and both effective sample sizes above 400."
+        "Posterior means and SDs on each part's own scale, with 95% credible intervals. R-hat "
+        "should be below 1.01, and both effective sample sizes (ESS) above 400."
     )
-    return Section(
-        "Estimates",
-        lead,
-        result.summary()._tables(),
-        [arviz_panels.forest(*_chosen(result, shown))],
-    )
+    forest = arviz_panels.forest(draws * spreads[shown], names)
+    return Section("Estimates", lead, result.summary()._tables(), [forest])
 
 
 def _sampler_checks(result: Posterior) -> Section:

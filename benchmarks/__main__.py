@@ -1,0 +1,42 @@
+"""Print the comparisons as Markdown tables. Arguments choose some of them, by name."""
+
+import os
+import platform
+import sys
+from importlib.metadata import version
+
+from benchmarks import distribution, fits, sampling, scaling
+
+COMPARISONS = {
+    "large": fits.large,
+    "small": fits.small,
+    "bootstrap": fits.bootstrap,
+    "many": fits.many,
+    "repeated": fits.repeated,
+    "nuts": sampling.efficiency,
+    "fresh": sampling.fresh_process,
+    "distribution": distribution.functions,
+}
+
+
+def main(chosen: list[str]) -> None:
+    if unknown := set(chosen) - {*COMPARISONS, "scaling"}:
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(COMPARISONS)}, scaling.")
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "pymc", "statsmodels", "bambi")
+    )
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {libraries}"
+    )
+    print("\n| Work | Ours | Baseline | Times better | Target | |\n|---|--:|--:|--:|--:|---|")
+    for name, comparison in COMPARISONS.items():
+        for row in comparison() if name in chosen or not chosen else ():
+            print(row, flush=True)
+    if "scaling" in chosen or not chosen:
+        print("\n| Work | Time | At ten times | Time grows | Memory grows |\n|---|--:|--:|--:|--:|")
+        for line in scaling.growth():
+            print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,100 @@
+"""The fitters, against statsmodels."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import statsmodels.api as sm
+from statsmodels.othermod.betareg import BetaModel
+
+import pymc_simplex as ps
+from benchmarks import data
+from benchmarks.measure import Row, peak_bytes, race, timed
+
+SMALL = ("rcd ~ ageadj + chemo", "age")
+CARS = (
+    "SA + SB + SC + SD + SE ~ log(expend) + I(PAC * log(expend)) + log(sent) + log(FBCF) "
+    "+ log(price) + rates"
+)
+# The loop of baseline fits runs over this many of the responses, and is scaled up.
+LOOPED = 1000
+
+
+def simplex_fit(mean: str, dispersion: str, frame: Any) -> bool:
+    fit = ps.SimplexRegression(f"{mean} | {dispersion}", frame).fit()
+    return fit.converged and bool(np.isfinite(fit.bse).all())
+
+
+def beta_fit(mean: str, precision: str, frame: Any) -> bool:
+    fit = BetaModel.from_formula(mean, frame, exog_precision_formula=precision).fit(disp=0)
+    return fit.mle_retvals["converged"] and bool(np.isfinite(fit.bse).all())
+
+
+def beta_loop(responses: np.ndarray, x: np.ndarray, z: np.ndarray | None = None) -> bool:
+    """Fits from arrays, which spares the baseline its formula handling."""
+    fits = [BetaModel(y, x, exog_precision=z).fit(disp=0) for y in responses.T]
+    return all(fit.mle_retvals["converged"] for fit in fits)
+
+
+def large() -> Iterator[Row]:
+    frame, formulas = data.regression(1_000_000), (f"y ~ {data.terms(10)}", data.terms(3))
+    ours, converged = timed(lambda: simplex_fit(*formulas, frame), 5)
+    baseline, also = timed(lambda: beta_fit(*formulas, frame))
+    yield race("1,000,000 rows, frame to errors", ours, baseline, 20, converged and also)
+    extra, design = peak_bytes(lambda: simplex_fit(*formulas, frame)), 8 * len(frame) * (11 + 4)
+    sizes = (f"{size / 1e6:.0f} MB" for size in (extra, 3 * design))
+    yield Row("its extra memory, against 3 design matrices", *sizes, 3 * design / extra, 1)
+
+
+def small() -> Iterator[Row]:
+    sdac, cars = ps.datasets.load("sdac"), ps.datasets.load("carseg")
+    ours, converged = timed(lambda: simplex_fit(*SMALL, sdac), 101)
+    baseline, also = timed(lambda: beta_fit(*SMALL, sdac), 101)
+    yield race("239 rows, frame to errors", ours, baseline, 3, converged and also)
+    ours, fit = timed(lambda: ps.SGBRegression(CARS, cars).fit(), 51)
+    yield race("SGB on the car market, against that", ours, baseline, 0.5, fit.converged and also)
+
+
+def bootstrap() -> Iterator[Row]:
+    sdac = ps.datasets.load("sdac")
+    fit = ps.SimplexRegression(" | ".join(SMALL), sdac).fit()
+    ours, result = timed(lambda: fit.bootstrap(1000, random_seed=1), 5)
+    x, z = (
+        sm.add_constant(sdac[names].to_numpy(float)) for names in (["ageadj", "chemo"], ["age"])
+    )
+    responses = fit.simulate(1000, random_seed=1).to_numpy()
+    baseline, converged = timed(lambda: beta_loop(responses, x, z))
+    yield race("1,000 bootstrap replicates", ours, baseline, 50, converged and not result.n_failed)
+
+
+def many() -> Iterator[Row]:
+    responses, frame = data.screen(20_000)
+    ours, result = timed(
+        lambda: ps.fit_many(responses, f"~ {data.terms(5)}", frame, progressbar=False), 5
+    )
+    x = sm.add_constant(frame.to_numpy())
+    baseline, converged = timed(lambda: beta_loop(responses[:, :LOOPED], x))
+    scaled = baseline * responses.shape[1] / LOOPED
+    yield race(
+        "`fit_many`, 20,000 responses", ours, scaled, 200, converged and result.converged.all()
+    )
+
+
+def repeated() -> Iterator[Row]:
+    frame, formula = data.panel(1000), f"y ~ {data.terms(3)}"
+
+    def binomial_gee() -> Any:
+        options = {"family": sm.families.Binomial(), "cov_struct": sm.cov_struct.Autoregressive()}
+        return sm.GEE.from_formula(formula, "id", frame, time="time", **options).fit()
+
+    baseline, reference = timed(binomial_gee, 3)
+    ours, fit = timed(
+        lambda: ps.SimplexGEE(formula, frame, groups="id", time="time", corr="ar1").fit(), 5
+    )
+    yield race(
+        "AR(1) GEE, 1,000 clusters of 10", ours, baseline, 5, fit.converged and reference.converged
+    )
+    ours, fit = timed(lambda: ps.SimplexRegression(f"{formula} + (1 | id)", frame).fit(), 5)
+    yield race(
+        "Random intercept, against that", ours, baseline, 1, fit.converged and reference.converged
+    )
