@@ -25,9 +25,8 @@ def main(chosen: list[str]) -> None:
     libraries = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "pymc", "statsmodels", "bambi")
     )
-    print(
-        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {libraries}"
-    )
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    print(libraries)
     print("\n| Work | Ours | Baseline | Times better | Target | |\n|---|--:|--:|--:|--:|---|")
     for name, comparison in COMPARISONS.items():
         for row in comparison() if name in chosen or not chosen else ():

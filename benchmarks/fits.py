@@ -30,10 +30,10 @@ def beta_fit(mean: str, precision: str, frame: Any) -> bool:
     return fit.mle_retvals["converged"] and bool(np.isfinite(fit.bse).all())
 
 
-def beta_loop(responses: np.ndarray, x: np.ndarray, z: np.ndarray | None = None) -> bool:
-    """Fits from arrays, which spares the baseline its formula handling."""
-    fits = [BetaModel(y, x, exog_precision=z).fit(disp=0) for y in responses.T]
-    return all(fit.mle_retvals["converged"] for fit in fits)
+def beta_loop(responses: np.ndarray, x: np.ndarray, z: np.ndarray | None = None) -> float:
+    """The mean time of the fits that converge. They start from arrays, which spares the formula."""
+    runs = [timed(lambda y=y: BetaModel(y, x, exog_precision=z).fit(disp=0)) for y in responses.T]
+    return float(np.mean([time for time, fit in runs if fit.mle_retvals["converged"]]))
 
 
 def large() -> Iterator[Row]:
@@ -63,8 +63,8 @@ def bootstrap() -> Iterator[Row]:
         sm.add_constant(sdac[names].to_numpy(float)) for names in (["ageadj", "chemo"], ["age"])
     )
     responses = fit.simulate(1000, random_seed=1).to_numpy()
-    baseline, converged = timed(lambda: beta_loop(responses, x, z))
-    yield race("1,000 bootstrap replicates", ours, baseline, 50, converged and not result.n_failed)
+    baseline = 1000 * beta_loop(responses, x, z)
+    yield race("1,000 bootstrap replicates", ours, baseline, 50, not result.n_failed)
 
 
 def many() -> Iterator[Row]:
@@ -73,11 +73,8 @@ def many() -> Iterator[Row]:
         lambda: ps.fit_many(responses, f"~ {data.terms(5)}", frame, progressbar=False), 5
     )
     x = sm.add_constant(frame.to_numpy())
-    baseline, converged = timed(lambda: beta_loop(responses[:, :LOOPED], x))
-    scaled = baseline * responses.shape[1] / LOOPED
-    yield race(
-        "`fit_many`, 20,000 responses", ours, scaled, 200, converged and result.converged.all()
-    )
+    baseline = responses.shape[1] * beta_loop(responses[:, :LOOPED], x)
+    yield race("`fit_many`, 20,000 responses", ours, baseline, 200, result.converged.all())
 
 
 def repeated() -> Iterator[Row]:

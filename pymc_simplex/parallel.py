@@ -3,13 +3,48 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ContextDecorator
+from functools import cached_property
+from threading import Lock
 from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 
 _QUIET_SECONDS = 1.5
 # Enough blocks to keep a large pool busy, and few enough to bound the memory that they hold.
 _IN_FLIGHT = 256
+
+
+class _OneBlasThread(ContextDecorator):
+    """Keeps BLAS to one thread while any fit is running in this process.
+
+    A fit is many small matrix products. Threads gain nothing on those, and on a busy machine or in
+    a pool of workers their waiting for each other makes the fit several times slower.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users = Lock(), 0
+
+    @cached_property
+    def _controller(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limits = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()
 
 
 def map_blocks(

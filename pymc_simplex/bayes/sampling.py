@@ -13,6 +13,7 @@ from pymc_simplex.bayes.targets import Target, compiled_target, has_plain_target
 from pymc_simplex.bayes.versions import as_groups, sampler_options
 from pymc_simplex.errors import listing
 from pymc_simplex.fitting.estimate import Estimator
+from pymc_simplex.parallel import one_blas_thread
 
 # Up to here, compiling a model for nutpie's threads takes longer than the threads save.
 _FEW_ROWS = 5000
@@ -29,6 +30,7 @@ _RESERVED = (
 )
 
 
+@one_blas_thread
 def sample_posterior(
     prior: JointPrior, estimator: Estimator, names: Names, options: Mapping[str, Any]
 ) -> dict[str, xr.Dataset]:

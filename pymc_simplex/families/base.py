@@ -17,7 +17,7 @@ Curvature = Literal["expected", "observed", "none"]
 class Derivatives(NamedTuple):
     """Each row's log-likelihood, and its derivatives in the linear predictors."""
 
-    loglik: Array
+    loglik: Array  #: Without the family's ``log_base``.
     score: dict[str, Array]
     #: Minus the second derivatives, or their expectation. A pair of parts stands once, or not at
     #: all where it is zero.
@@ -125,6 +125,10 @@ class Family(ABC):
     ) -> dict[str, Array]:
         """Constant starting values for the other parts, given those. Zero by default."""
         return {}
+
+    def log_base(self, y: Array) -> Array | float:
+        """The term of the log-likelihood in y alone, which iterations need not recompute."""
+        return 0.0
 
     def formula_of(self, part: str) -> str:
         """Which of the model's formulas gives the part its terms."""

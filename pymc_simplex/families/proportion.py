@@ -75,7 +75,8 @@ class ProportionFamily(Family):
         return {"mean": self.link(y)}
 
     def loglik(self, y: Array, eta: Predictors) -> Array:
-        return self.log_odds_derivatives(y, self.link.log_odds(eta["mean"]), eta, "none").loglik
+        terms = self.log_odds_derivatives(y, self.link.log_odds(eta["mean"]), eta, "none")
+        return terms.loglik + self.log_base(y)
 
     def derivatives(
         self, y: Array, eta: Predictors, curvature: Curvature = "expected"

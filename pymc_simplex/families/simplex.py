@@ -10,8 +10,6 @@ from pymc_simplex.families.base import Curvature, Derivatives, Quantity
 from pymc_simplex.families.proportion import ProportionFamily
 from pymc_simplex.stats import simplex_kernels as kernels
 
-_LOG_2PI = np.log(2 * np.pi)
-
 
 class SimplexFamily(ProportionFamily):
     """With odds o = μ/(1−μ), the unit deviance is q²/(y(1−y)) for q = y/o − (1−y)o + 2y − 1."""
@@ -34,33 +32,35 @@ class SimplexFamily(ProportionFamily):
     def log_odds_derivatives(
         self, y: Array, log_odds: Array, eta: Predictors, curvature: Curvature
     ) -> Derivatives:
-        odds = np.exp(log_odds)
+        # This is the inner loop of every fit, so it reuses arrays where it can.
+        odds, rest = np.exp(log_odds), 1 - y
         precision = np.exp(-eta["dispersion"])
-        rest = 1 - y
-        spread = y * rest
         up, down = y / odds, rest * odds
-        bend, slope = up - down, up + down  # q″ and −q′
-        q = bend + (y - rest)
-        weight = precision / spread
+        slope = up + down  # −q′
+        bend = np.subtract(up, down, out=up)  # q″
+        q = np.add(bend, y - rest, out=down)
+        weight = precision / (y * rest)
         pull = q * weight
-        deviance = q * pull
-        loglik = -0.5 * (deviance + 3 * np.log(spread) + (eta["dispersion"] + _LOG_2PI))
-        half = 0.5 * deviance
+        half = pull * q
+        half *= 0.5
         score = {"mean": pull * slope, "dispersion": half - 0.5}
         information = {}
         if curvature == "observed":
-            information = {
-                ("mean", "mean"): slope * slope * weight + pull * bend,
-                ("mean", "dispersion"): score["mean"],
-                ("dispersion", "dispersion"): half,
-            }
+            pull *= bend
+            pull += np.square(slope, out=slope) * weight
+            information["mean", "mean"] = pull
+            information["mean", "dispersion"] = score["mean"]
+            information["dispersion", "dispersion"] = half
         elif curvature == "expected":
-            inverse_kappa = odds + 1 / odds + 2
-            information = {
-                ("mean", "mean"): 3 / inverse_kappa + precision * inverse_kappa,
-                ("dispersion", "dispersion"): np.full_like(half, 0.5),
-            }
-        return Derivatives(loglik, score, information)
+            inverse_kappa = 1 / odds + odds + 2
+            information["mean", "mean"] = np.add(
+                3 / inverse_kappa, precision * inverse_kappa, out=pull
+            )
+            information["dispersion", "dispersion"] = np.full_like(half, 0.5)
+        return Derivatives(-0.5 * eta["dispersion"] - half, score, information)
+
+    def log_base(self, y: Array) -> Array:
+        return -1.5 * np.log(y * (1 - y)) - 0.5 * np.log(2 * np.pi)
 
     def unit_deviance(self, y: Array, eta: Predictors) -> Array:
         odds = np.exp(self.link.log_odds(eta["mean"]))

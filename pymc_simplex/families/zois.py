@@ -122,6 +122,9 @@ class ZOISFamily(SimplexFamily):
             information["zero", "one"] = -p["zero"] * p["one"] * np.ones_like(y)
         return Derivatives(loglik, score, information)
 
+    def log_base(self, y: Array) -> Array:
+        return np.where(_interior(y), super().log_base(_inside(y)), 0.0)
+
     def unit_deviance(self, y: Array, eta: Predictors) -> Array:
         return np.where(_interior(y), super().unit_deviance(_inside(y), eta), np.nan)
 

@@ -8,6 +8,7 @@ from pymc_simplex._typing import Array
 from pymc_simplex.fitting.estimate import Settings
 from pymc_simplex.fitting.problem import Problem
 from pymc_simplex.fitting.scoring import Likelihood
+from pymc_simplex.parallel import one_blas_thread
 
 STATUSES = (
     "ok",
@@ -35,6 +36,7 @@ def block_size(rows: int, parameters: int) -> int:
     return int(np.clip(min(200_000 // rows, 2_000_000 // parameters**2), 1, 1000))
 
 
+@one_blas_thread
 def fit_block(problem: Problem, settings: Settings, responses: Array) -> Batch:
     """Fit each row of ``responses``, shaped ``(responses, rows)``."""
     y = np.ascontiguousarray(responses, dtype=float)

@@ -32,6 +32,7 @@ class Linear:
     projection: Array  #: A left inverse of ``basis``.
     metric: Array  #: zᵀ · metric · z is the mean square of the predictors' change.
     corners: Corners | None
+    constant: frozenset[str]  #: The parts, other than those of location, that are a free intercept.
     _products: dict[tuple[str, str], Array] = field(default_factory=dict)
 
     @classmethod
@@ -62,7 +63,13 @@ class Linear:
         own_corners = (
             Corners(*(item[chosen] for item in corners)) if cornered[chosen].any() else None
         )
-        return cls(matrices, offsets, slices, shift, basis, projection, metric, own_corners)
+        others = set(matrices) - set(problem.family.location_parts)
+        constant = frozenset(
+            p for p in others if problem.terms[p] == ("Intercept",) and matrices[p].size
+        )
+        return cls(
+            matrices, offsets, slices, shift, basis, projection, metric, own_corners, constant
+        )
 
     @property
     def size(self) -> int:
@@ -74,10 +81,22 @@ class Linear:
     def from_params(self, theta: Array) -> Array:
         return np.nan_to_num(theta) @ self.projection.T
 
-    def predictors(self, z: Array, rows: Array | slice = EVERY_ROW) -> dict[str, Array]:
-        eta = {part: z[..., own] @ self.matrices[part][rows].T for part, own in self.slices.items()}
-        for part, offset in self.offsets.items():
-            eta[part] += offset[rows]
+    def predictors(
+        self, z: Array, rows: Array | slice = EVERY_ROW, *, compact: bool = False
+    ) -> dict[str, Array]:
+        """Each part's predictor. If ``compact``, a constant one is not repeated for every row."""
+        eta = {}
+        for part, own in self.slices.items():
+            matrix = self.matrices[part][rows]
+            if compact and part in self.constant:
+                eta[part] = z[..., own]
+            else:
+                # matmul has no fast route for a single column.
+                eta[part] = (
+                    z[..., own] * matrix.T[0] if matrix.shape[1] == 1 else z[..., own] @ matrix.T
+                )
+            if part in self.offsets:
+                eta[part] = eta[part] + self.offsets[part][rows]
         return eta
 
     def gradient(self, score: Mapping[str, Array], rows: Array | slice = EVERY_ROW) -> Array:
@@ -114,7 +133,8 @@ class Linear:
     def regress(self, part: str, values: Array, weights: Array | None) -> Array:
         """The part's least-squares coordinates for predictor values shaped ``(..., rows)``."""
         matrix, own = self.matrices[part], self.slices[part]
-        values = values - self.offsets.get(part, np.zeros(len(matrix)))
+        if part in self.offsets:
+            values = values - self.offsets[part]
         if weights is None:
             inverse = solve(
                 self.cross(part, part, np.ones(len(matrix))), np.eye(own.stop - own.start)
@@ -122,6 +142,11 @@ class Linear:
             return values @ matrix @ inverse
         right = (values * weights) @ matrix
         return solve(self.cross(part, part, weights), right[..., None])[..., 0]
+
+    def level(self, part: str, values: Array) -> Array:
+        """The coordinates that bring the part's predictor closest to constants, shaped ``(..., 1)``."""
+        zero = self.regress(part, np.zeros(len(self.matrices[part])), None)
+        return zero + values * (self.regress(part, np.ones(len(self.matrices[part])), None) - zero)
 
     def penalty(self, settings: Settings, theta: Array) -> Point:
         """The log prior at a batch of parameters, with its derivatives in these coordinates."""

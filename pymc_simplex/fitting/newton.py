@@ -106,6 +106,9 @@ def single(objective: Callable[[Array], Point]) -> Callable[[Array, Array], Poin
 
 def solve(information: Array, right: Array) -> Array:
     """H⁻¹B for symmetric matrices. Curvature of the wrong sign is reflected, so steps climb."""
+    is_wide_batch = information.ndim == 3 and len(information) >= 64 and right.shape[-2] <= 12
+    if is_wide_batch and (solution := _eliminate(information, right)) is not None:
+        return solution
     diagonal = np.abs(np.diagonal(information, axis1=-2, axis2=-1))
     scale = 1 / np.sqrt(np.where(diagonal > 1e-300, diagonal, 1.0))[..., None]
     scaled = information * scale * scale.swapaxes(-1, -2)
@@ -116,6 +119,25 @@ def solve(information: Array, right: Array) -> Array:
         values, vectors = np.linalg.eigh(np.nan_to_num(scaled))
         inverse = vectors / np.maximum(np.abs(values), 1e-13)[..., None, :]
         return scale * (inverse @ (vectors.swapaxes(-1, -2) @ (scale * right)))
+
+
+def _eliminate(information: Array, right: Array) -> Array | None:
+    """Gaussian elimination across a batch, or ``None`` unless all of it is positive definite.
+
+    For tiny matrices, LAPACK's cost for each call is several times that of the arithmetic.
+    """
+    size = information.shape[-1]
+    work = np.empty((size, size + right.shape[-1], len(information)))
+    work[:, :size] = information.transpose(1, 2, 0)
+    work[:, size:] = right.transpose(1, 2, 0) if right.ndim == 3 else right[..., None]
+    for k in range(size):
+        if not (work[k, k] > 0).all():
+            return None
+        work[k, k + 1 :] /= work[k, k]
+        work[k + 1 :, k + 1 :] -= work[k + 1 :, k, None] * work[k, k + 1 :]
+    for k in range(size - 1, 0, -1):
+        work[:k, size:] -= work[:k, k, None] * work[k, size:]
+    return work[:, size:].transpose(2, 0, 1)
 
 
 def invert(information: Array, held: Array | None = None) -> Array:

@@ -21,7 +21,7 @@ from pymc_simplex.fitting.estimate import (
 from pymc_simplex.fitting.marginal import Grid, Groups, Marginal
 from pymc_simplex.fitting.newton import Ascent, Corners, Point, invert, maximise, single
 from pymc_simplex.fitting.problem import Problem
-from pymc_simplex.fitting.scoring import Scoring, on_prior_corner
+from pymc_simplex.fitting.scoring import Scoring, log_base, on_prior_corner
 from pymc_simplex.fitting.spread import Spread, report
 
 #: Nodes an axis, by the number of effects.
@@ -215,7 +215,9 @@ class Quadrature(Estimator):
             assert grid is not None
             corners = search.corners(len(u))
             (_, cov), groups = search.expansion(u, grid, corners and corners.touching(u))
-            llf = float(search.marginal.integrate(*search.split(u), grid)[0].value)
+            llf = float(search.marginal.integrate(*search.split(u), grid)[0].value) + log_base(
+                problem
+            )
         warnings = on_prior_corner(problem, linear, u[: linear.size])
         if vanished := search.vanished(theta):
             theta[vanished], cov[vanished], cov[:, vanished] = 0.0, 0.0, 0.0

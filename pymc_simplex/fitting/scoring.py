@@ -1,7 +1,7 @@
 """Fisher scoring for independent rows, for one response or a batch of them.
 
 Scoring steps are safe far from the maximum but close in on it only linearly, so once they are
-shorter than a standard error the observed information takes over.
+short the observed information takes over.
 """
 
 from collections.abc import Iterator
@@ -28,6 +28,8 @@ from pymc_simplex.fitting.problem import Problem
 # Rows and responses are taken in tiles of about this many values, which stay in the cache.
 _TILE = 12_000
 _MOST_SCORING_STEPS = 20
+# Scoring hands over once its step is shorter than this, in squared standard errors a coefficient.
+_NEAR = 4.0
 # Beyond four times this many rows, a fit to a subsample of this size supplies the start.
 _PILOT_ROWS = 25_000
 
@@ -71,9 +73,10 @@ class Likelihood:
         height = max(1, _TILE // n)
         for batch in (slice(i, i + height) for i in range(0, len(z), height)):
             for rows in (slice(j, j + _TILE) for j in range(0, n, _TILE)):
-                eta = self.linear.predictors(z[batch], rows)
+                eta = self.linear.predictors(z[batch], rows, compact=True)
                 if inflation is not None:
-                    eta[str(family.scale_part)] += np.log(inflation[batch, None])
+                    part = str(family.scale_part)
+                    eta[part] = eta[part] + np.log(inflation[batch, None])
                 terms = family.derivatives(self.y[members[batch], rows], eta, curvature=curvature)
                 if self.weights is not None:
                     terms = weigh(terms, self.weights[members[batch], rows])
@@ -85,7 +88,7 @@ class Likelihood:
         for start in range(0, self.y.shape[1], _TILE):
             rows = slice(start, start + _TILE)
             terms = self.problem.family.derivatives(
-                self.y[0, rows], self.linear.predictors(z, rows), "none"
+                self.y[0, rows], self.linear.predictors(z, rows, compact=True), "none"
             )
             if self.weights is not None:
                 terms = weigh(terms, self.weights[0, rows])
@@ -117,8 +120,10 @@ class Likelihood:
             average = partial(np.average, axis=1, weights=self.weights, keepdims=True)
             for part, values in family.start_location(self.y).items():
                 z[:, linear.slices[part]] = linear.regress(part, values, self.row_weights(part))
-            for part, level in family.start_levels(self.y, linear.predictors(z), average).items():
-                z[:, linear.slices[part]] = linear.regress(part, np.clip(level, -60, 60), None)
+            for part, level in family.start_levels(
+                self.y, linear.predictors(z, compact=True), average
+            ).items():
+                z[:, linear.slices[part]] = linear.level(part, np.clip(level, -60, 60))
         return linear.from_params(self.settings.first_guess(linear.to_params(z)))
 
     def maximise(self) -> Ascent:
@@ -127,7 +132,9 @@ class Likelihood:
         with np.errstate(all="ignore"):
             start = self.start()
         most = min(maxiter - 1, _MOST_SCORING_STEPS)
-        rough = climb(partial(self, curvature="expected"), start, tol=1.0, maxiter=most)
+        rough = climb(
+            partial(self, curvature="expected"), start, tol=_NEAR * linear.size, maxiter=most
+        )
         left = maxiter - rough.iterations
         fine = climb(
             partial(self, curvature="observed"), rough.z, tol=self.settings.tol, maxiter=left
@@ -142,6 +149,15 @@ class Likelihood:
         inflation = dispersion_inflation(self.problem, self.settings, self.y, self.weights)
         point = self(z, np.arange(len(z)), curvature="expected", inflation=inflation)
         return invert(point.information)
+
+
+def log_base(problem: Problem) -> float:
+    """The part of the log-likelihood that ``Derivatives`` leave out."""
+    return float(
+        np.sum(
+            problem.family.log_base(problem.y) * (1 if problem.weights is None else problem.weights)
+        )
+    )
 
 
 def weigh(terms: Derivatives, weights: Array) -> Derivatives:
@@ -181,7 +197,7 @@ class Scoring(Estimator):
                 cov = likelihood.expected_covariance(z)[0]
             else:
                 cov = _expansion(likelihood, z, curvature="observed", held=held).cov
-            llf = float(likelihood.value_and_gradient(z[0])[0])
+            llf = float(likelihood.value_and_gradient(z[0])[0]) + log_base(problem)
         warnings = _trouble(likelihood, ascent) + on_prior_corner(problem, linear, z[0])
         converged = bool(likelihood.succeeded(ascent)[0])
         cov = linear.basis @ cov @ linear.basis.T

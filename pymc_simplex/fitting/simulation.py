@@ -6,6 +6,7 @@ from pymc_simplex._typing import Array
 from pymc_simplex.fitting.estimate import Estimator, Settings
 from pymc_simplex.fitting.problem import Problem
 from pymc_simplex.fitting.spread import draw_effects
+from pymc_simplex.parallel import one_blas_thread
 
 
 def draw_responses(problem: Problem, theta: Array, rng: np.random.Generator) -> Array:
@@ -15,6 +16,7 @@ def draw_responses(problem: Problem, theta: Array, rng: np.random.Generator) -> 
         return problem.family.draw(problem.predictors(theta, effects=effects), rng)
 
 
+@one_blas_thread
 def replicate(
     estimator: Estimator,
     problem: Problem,

@@ -30,6 +30,7 @@ from pymc_simplex.errors import (
     warn,
 )
 from pymc_simplex.fitting.estimate import Estimate, Settings
+from pymc_simplex.parallel import one_blas_thread
 from pymc_simplex.results import Fit, MixedFit, Posterior
 from pymc_simplex.results.fit import penalty_for
 from pymc_simplex.results.posterior import WEIGHTED
@@ -88,6 +89,7 @@ class Model:
 
     _fit_class: ClassVar[type[Fit]] = Fit
 
+    @one_blas_thread
     def __init__(self, spec: Specification) -> None:
         self._spec = spec
         # Building the arrays now reports bad data where the model is made.
@@ -157,6 +159,7 @@ class Model:
             warn(message, ConvergenceWarning)
         return result(self._spec, chosen, settings, estimate)
 
+    @one_blas_thread
     def _estimate(self, result: type[Fit], settings: Settings) -> Estimate:
         return result._estimator.fit(self._spec.problem, settings)
 

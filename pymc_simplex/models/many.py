@@ -31,6 +31,8 @@ from pymc_simplex.specification import Specification
 
 # A Dask array is computed this many blocks at a time, which paces the progress bar.
 _DASK_ROUND = 256
+# In standard errors. Further digits would cost one more pass over the data.
+_TOL = 1e-6
 
 
 def fit_many(
@@ -102,7 +104,7 @@ def fit_many(
 
 def _fit_columns(problem: Problem, rows: Array, columns: Array) -> Batch:
     unset = np.full(len(problem.labels), np.nan)
-    return fit_block(problem, Settings(unset, unset), np.asarray(columns)[rows].T)
+    return fit_block(problem, Settings(unset, unset, tol=_TOL), np.asarray(columns)[rows].T)
 
 
 def _dask_batches(

@@ -19,6 +19,7 @@ from pymc_simplex.errors import check_choice, check_level, count
 from pymc_simplex.fitting.estimate import Estimate, Estimator, Settings
 from pymc_simplex.fitting.scoring import Scoring, dispersion_inflation
 from pymc_simplex.fitting.simulation import draw_responses, replicate
+from pymc_simplex.parallel import one_blas_thread
 from pymc_simplex.report.dashboard import Panel, Section, Verdict
 from pymc_simplex.report.summary import Summary, Table, table_of
 from pymc_simplex.results import plots, testing
@@ -81,6 +82,7 @@ class Fit(Result):
     def _simulate(self, n: int, rng: np.random.Generator) -> Array:
         return draw_responses(self._problem, np.tile(self._theta, (n, 1)), rng)
 
+    @one_blas_thread
     def _refit(self, settings: Settings) -> Self:
         """The same model under other settings."""
         settings = replace(settings, penalty=penalty_for(self._spec, self._priors, settings.fixed))
