@@ -1,16 +1,16 @@
 """Checks for repeated measures."""
 
-import numpy as np
 import pandas as pd
 from scipy import special
 
 from pymc_simplex._typing import Array
+from pymc_simplex.fitting.gee_equations import panel_order
 from pymc_simplex.fitting.problem import Panel
 
 
 def lag_pairs(panel: Panel, lag: int) -> tuple[Array, Array]:
     """The positions of each two rows of a cluster that are ``lag`` visits apart."""
-    order = np.lexsort((panel.codes,) if panel.time is None else (panel.time, panel.codes))
+    order = panel_order(panel.codes, panel.time)
     earlier, later = order[:-lag], order[lag:]
     together = panel.codes[earlier] == panel.codes[later]
     return earlier[together], later[together]

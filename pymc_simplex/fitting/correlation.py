@@ -7,15 +7,20 @@ from scipy import linalg
 
 from pymc_simplex._typing import Array
 
-# How close to a singular matrix a correlation may come.
+# How close to 1 an estimated correlation may come, and how close to any other singular matrix.
 _EDGE = 0.999
+_MARGIN = 0.99
+# An AR(1) rho per unit of time is reported within these, so that it and its variance stay floats.
+_RATES = (np.finfo(float).eps, 300.0)
 
 
 class Structure(ABC):
-    """A correlation matrix R for each cluster, with one parameter t between two limits."""
+    """A correlation matrix R for each cluster, with one parameter t."""
 
+    #: The range in which t is estimated.
     limits: tuple[float, float]
-    start = 0.0
+    #: The open range of rho in which every R is positive definite.
+    valid: tuple[float, float]
 
     def __init__(self, codes: Array, time: Array | None, m: int) -> None:
         self.codes = codes
@@ -38,12 +43,19 @@ class Structure(ABC):
         """The reported correlation, and its derivative."""
         return t, 1.0
 
-    def parameter(self, rho: float) -> float:
+    def from_rho(self, rho: float) -> float:
         return rho
+
+    def typical(self, t: float) -> float:
+        """The correlation of two successive rows, which has no unit."""
+        return t
+
+    def from_typical(self, correlation: float) -> float:
+        return correlation
 
 
 class Independence(Structure):
-    limits = (0.0, 0.0)
+    limits = valid = (0.0, 0.0)
 
     def solve(self, t: float, values: Array, ridge: float = 0.0) -> Array:
         return values / (1 + ridge)
@@ -53,9 +65,12 @@ class Independence(Structure):
 
 
 class Exchangeable(Structure):
+    """One correlation for every pair of rows."""
+
     def __init__(self, codes: Array, time: Array | None, m: int) -> None:
         super().__init__(codes, time, m)
-        self.limits = (-0.99 / (self.sizes.max() - 1), _EDGE)
+        self.valid = (-1 / (self.sizes.max() - 1), 1.0)
+        self.limits = (_MARGIN * self.valid[0], _EDGE)
 
     def solve(self, t: float, values: Array, ridge: float = 0.0) -> Array:
         diagonal = 1 + ridge - t
@@ -70,6 +85,8 @@ class Exchangeable(Structure):
 class Autoregressive(Structure):
     """Rⱼₖ = exp(−|timeⱼ − timeₖ| / range), with t the log of the range in median gaps."""
 
+    valid = (0.0, 1.0)
+
     def __init__(self, codes: Array, time: Array | None, m: int) -> None:
         super().__init__(codes, time, m)
         assert time is not None
@@ -81,12 +98,18 @@ class Autoregressive(Structure):
         self.limits = (np.log(shortest / np.log(1e4)), np.log(-longest / np.log(_EDGE)))
 
     def rho(self, t: float) -> tuple[float, float]:
-        rate = np.exp(-t) / self.unit
+        rate = np.clip(np.exp(-t) / self.unit, *_RATES)
         return np.exp(-rate), rate * np.exp(-rate)
 
-    def parameter(self, rho: float) -> float:
-        with np.errstate(all="ignore"):
-            return -np.log(-np.log(rho) * self.unit)
+    def from_rho(self, rho: float) -> float:
+        return self.from_typical(0.0) if rho <= 0 else -np.log(-np.log(rho) * self.unit)
+
+    def typical(self, t: float) -> float:
+        return np.exp(-np.exp(-t))
+
+    def from_typical(self, correlation: float) -> float:
+        # This far below the limit, every correlation underflows to zero.
+        return self.limits[0] - 5 if correlation <= 0 else -np.log(-np.log(correlation))
 
     def solve(self, t: float, values: Array, ridge: float = 0.0) -> Array:
         # The inverse is tridiagonal, because each row depends on the past through the last one.
@@ -134,22 +157,30 @@ class Banded(Structure):
         largest = int(self.sizes.max())
         lags = range(1, min(m, largest - 1) + 1)
         self.links = np.array([np.append(codes[k:] == codes[:-k], [False] * k) for k in lags])
-        if largest <= 500:
-            distances = np.arange(largest)
-            spectrum = np.linalg.eigvalsh(linalg.toeplitz((distances > 0) & (distances <= m)))
-        else:
-            # A Toeplitz matrix's eigenvalues lie within the range of its symbol.
-            spectrum = 2 * sum(np.cos(k * np.linspace(0, np.pi, 20_000)) for k in lags)
-        self.limits = (-0.99 / np.max(spectrum), -0.99 / np.min(spectrum))
+        spectrum = _band_spectrum(largest, lags)
+        self.valid = (-1 / spectrum.max(), -1 / spectrum.min())
+        self.limits = (_MARGIN * self.valid[0], _MARGIN * self.valid[1])
 
     def solve(self, t: float, values: Array, ridge: float = 0.0) -> Array:
         bands = np.vstack([np.full(len(values), 1 + ridge), t * self.links])
         return linalg.solveh_banded(bands, values, lower=True, check_finite=False)
 
     def equation(self, t: float, r: Array) -> tuple[Array, Array]:
-        products = sum(link * r * np.roll(r, -k) for k, link in enumerate(self.links, start=1))
+        products = np.zeros_like(r)
+        for k, link in enumerate(self.links, start=1):
+            products += link * r * np.roll(r, -k)
         pairs = self.totals(self.links.sum(axis=0)).astype(float)
         return self.totals(products) - t * pairs, pairs
+
+
+def _band_spectrum(size: int, lags: range) -> Array:
+    """Values whose range covers the eigenvalues of the matrix with ones at these lags."""
+    if size <= 500:
+        return np.linalg.eigvalsh(linalg.toeplitz(np.isin(np.arange(size), lags).astype(float)))
+    # A Toeplitz matrix's eigenvalues lie within the range of its symbol.
+    symbol = np.zeros(max(1 << 15, 256 * len(lags)))
+    symbol[lags] = 2.0
+    return np.fft.rfft(symbol).real
 
 
 STRUCTURES: dict[str, type[Structure]] = {

@@ -11,13 +11,20 @@ from pymc_simplex.fitting.newton import limit_step
 # Within this many squared standard errors the steps are nearly linear, so extrapolation is safe.
 _NEAR = 0.25
 _MEMORY = 5
+# Nine searches in ten end within about half as many iterations.
+_FAIR_TRIAL = 50
 
 
 class Root(NamedTuple):
     z: Array
-    step: Array
+    step: Array  #: The last scoring step, which stays large where a coordinate runs to infinity.
     converged: bool
     iterations: int
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether the search failed for another reason than a small ``maxiter``."""
+        return not self.converged and self.iterations >= _FAIR_TRIAL
 
 
 def find_root(
@@ -31,7 +38,7 @@ def find_root(
     """Follow ``scoring_step``, which gives a step and the sensitivity matrix that measures it.
 
     Steps that reverse are damped. Near the root, Anderson's extrapolation from the last few
-    replaces scoring's linear convergence.
+    replaces scoring's linear convergence. ``metric`` measures a step as in ``newton.maximise``.
     """
     z, step, damping = start, np.zeros_like(start), 1.0
     history: list[tuple[Array, Array]] = []
@@ -40,21 +47,27 @@ def find_root(
         with np.errstate(all="ignore"):
             proposal, sensitivity = scoring_step(z)
             size = proposal @ sensitivity @ proposal
+            reverses = proposal @ sensitivity @ step < 0
         if not np.isfinite(size):
             if last is None:
                 break
             z, history = (z + last) / 2, []
             continue
-        reverses = proposal @ sensitivity @ step < 0
-        damping = max(damping / 2, 0.02) if reverses else min(damping * 1.3, 1.0)
         step, last = proposal, z
-        if size < max(tol, 1e-10) ** 2:
+        if abs(size) < max(tol, 1e-10) ** 2:
             return Root(z, step, True, iteration)
+        damping = max(damping / 2, 0.02) if reverses else min(damping * 1.3, 1.0)
         previous = history[-1][1] @ sensitivity @ history[-1][1] if history else np.inf
         history = [*history[-_MEMORY:], (z, step)] if size < min(_NEAR, 2 * previous) else []
         move = _extrapolate(history, sensitivity) if len(history) > 1 else damping * step
-        z = z + limit_step(move, 9 * metric)
+        z = z + cautious(move, metric)
     return Root(z if last is None else last, step, False, iteration)
+
+
+def cautious(step: Array, metric: Array) -> Array:
+    """The step, cut to a third of Newton's limit, since no objective can reject it."""
+    with np.errstate(all="ignore"):
+        return limit_step(step, 9 * metric)
 
 
 def _extrapolate(history: list[tuple[Array, Array]], sensitivity: Array) -> Array:

@@ -66,50 +66,47 @@ class SimplexGEE(Model):
         with backtick_hint(formula, data) as frame:
             response, parts = read_formula(formula, (*family.parts, "time"))
             check_response(response, formula)
-            third = parts.pop("time")
-            if len(split_formula(formula)[1]) == 3:
-                if time is not None:
-                    raise FormulaError(
-                        "The time is given twice: as the formula's third part and as time=."
-                    )
-                time = third
+            time = _time_of(formula, parts.pop("time"), time)
             if time is None and structure == "ar1":
                 raise ValueError(
                     "corr='ar1' needs each row's time. Give time=, or write 'y ~ x | 1 | time'."
                 )
-            design = build_design(
-                formula, [response], parts, frame, context, {"groups": groups, "time": time}
-            )
+            roles = {"groups": groups, "time": time}
+            design = build_design(formula, [response], parts, frame, context, roles)
         refuse_groups(
             design, "a GEE takes its clusters from groups=. For a mixed model use SimplexRegression"
         )
         if time is None and structure == "m-dependent":
-            design = replace(
-                design,
-                notes=[
-                    *design.notes,
-                    "With no time given, each cluster's rows are its visits in order.",
-                ],
-            )
+            note = "With no time given, each cluster's rows are its visits in order."
+            design = replace(design, notes=[*design.notes, note])
         super().__init__(Specification(design, family, {"structure": structure, "m": int(m)}))
 
     def _estimate(self, result: type[Fit], settings: Settings) -> Estimate:
         problem = self._spec.problem
         assert problem.panel is not None
         clusters, size = len(problem.panel.levels), settings.free[problem.slices["mean"]].sum()
-        if settings.cov_type == "bias_reduced":
-            if clusters <= size:
-                raise DataError(
-                    f"The mean has {size} coefficients and the data only {clusters} clusters, which "
-                    "leaves the t reference no degrees of freedom. Remove terms, or use a mixed model."
-                )
-            return super()._estimate(result, settings)
+        is_corrected = settings.cov_type == "bias_reduced"
+        if is_corrected and clusters <= size:
+            raise DataError(
+                f"The mean has {size} coefficients and the data only {clusters} clusters, which "
+                "leaves the t reference no degrees of freedom. Remove terms, or use a mixed model."
+            )
         estimate = super()._estimate(result, settings)
-        if clusters >= _FEW_CLUSTERS:
+        if is_corrected or clusters >= _FEW_CLUSTERS:
             return estimate
+        remedy = "Use cov_type='bias_reduced'." if clusters > size else "Use a mixed model."
         message = (
             f"With only {clusters} clusters the plain sandwich gives standard errors that are too "
-            "small. Use cov_type='bias_reduced'."
+            f"small. {remedy}"
         )
         warn(message)
         return replace(estimate, notes=[*estimate.notes, message])
+
+
+def _time_of(formula: str, third_part: str, time: Any) -> Any:
+    """The time, from wherever it was given."""
+    if len(split_formula(formula)[1]) < 3:
+        return time
+    if time is not None:
+        raise FormulaError("The time is given twice: as the formula's third part and as time=.")
+    return third_part

@@ -19,6 +19,7 @@ from pymc_simplex.report.dashboard import Panel as Figure
 from pymc_simplex.report.summary import Table
 from pymc_simplex.results import plots
 from pymc_simplex.results.fit import Fit
+from pymc_simplex.results.uncertainty import critical_value
 
 
 def _lag(fit: "GEEFit", *, lag: int = 1) -> tuple[str, tuple[Any, ...]]:
@@ -26,10 +27,7 @@ def _lag(fit: "GEEFit", *, lag: int = 1) -> tuple[str, tuple[Any, ...]]:
 
 
 def _partial_deviance(fit: "GEEFit", *, level: float = 0.95) -> tuple[str, tuple[Any, ...]]:
-    return "partial_deviance", (
-        fit.partial_deviance(level=level),
-        label(fit._spec.design.roles["time"]),
-    )
+    return "partial_deviance", (fit.partial_deviance(level=level), fit._time_name)
 
 
 _PLOTS = {
@@ -68,16 +66,49 @@ class GEEFit(Fit):
 
     @property
     def _df(self) -> float:
-        return (
-            len(self._panel.levels) - self._mean_size if self.cov_type == "bias_reduced" else np.inf
-        )
+        if self.cov_type != "bias_reduced":
+            return np.inf
+        return len(self._panel.levels) - self._mean_size
+
+    @property
+    def _time_name(self) -> str:
+        return label(self._spec.design.roles["time"])
+
+    @property
+    def _nulls(self) -> Array:
+        nulls = super()._nulls
+        if self._panel.structure == "ar1":
+            # Zero is the edge of this rho's range, and its distance depends on the unit of time.
+            nulls[-1] = np.nan
+        return nulls
+
+    @property
+    def _fitted_with_scale(self) -> dict[str, Array]:
+        # The equation of a constant dispersion already divides by n − p.
+        return self._fitted
+
+    @property
+    def scale(self) -> float:
+        """A constant dispersion, Σd/(n − p). In a GEE, ``params`` has the log of the same value."""
+        return super().scale
 
     @property
     def _method(self) -> str:
         return "population-averaged (GEE)"
 
+    def conf_int(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Wald intervals. That of an AR(1) ``rho`` is formed on log(−log rho).
+
+        It thus stays between 0 and 1, and means the same in any unit of time.
+        """
+        table, rho, error = super().conf_int(level=level), self._theta[-1], self.bse.iloc[-1]
+        if self._panel.structure == "ar1" and error > 0:
+            reach = min(critical_value(level, self._df) * error / (-rho * np.log(rho)), 700)
+            table.iloc[-1] = rho ** np.exp([reach, -reach])
+        return table
+
     def lag_residuals(self, lag: int = 1) -> pd.DataFrame:
-        """The ``earlier`` and ``later`` score residuals of rows ``lag`` visits apart, by cluster."""
+        """By cluster, the score residuals (``earlier``, ``later``) of rows ``lag`` visits apart."""
         check_count("lag", lag)
         earlier, later = lag_pairs(self._panel, lag)
         scores = self.residuals("score").to_numpy()
@@ -85,7 +116,7 @@ class GEEFit(Fit):
         return pd.DataFrame({"earlier": scores[earlier], "later": scores[later]}, clusters)
 
     def partial_deviance(self, *, level: float = 0.95) -> pd.DataFrame:
-        """By time: the rows seen (``n``), their ``deviance``, ``df``, ``critical`` value and ``pvalue``.
+        """By time: the rows seen (``n``), their ``deviance``, ``df``, ``critical`` and ``pvalue``.
 
         The last three are NaN at a time with no more rows than the mean has coefficients.
         """
@@ -94,12 +125,11 @@ class GEEFit(Fit):
         if "time" not in design.roles:
             raise ValueError("The partial deviance is by time. Give the model time=.")
         times = evaluate(design.roles["time"], design.table, design.context, {})
-        return partial_deviance_table(
-            times, self.residuals("deviance").to_numpy() ** 2, self._mean_size, level
-        )
+        deviances = self.residuals("deviance").to_numpy() ** 2
+        return partial_deviance_table(times, deviances, self._mean_size, level)
 
     def influence(self) -> pd.DataFrame:
-        """Each cluster's ``leverage`` and one-step ``cooks_distance``, for the mean's coefficients."""
+        """Each cluster's ``leverage`` and one-step ``cooks_distance``, for the mean."""
         return self._cluster_influence(pd.Index(self._panel.levels, name="cluster"))
 
     def gof(self) -> pd.DataFrame:
@@ -123,9 +153,7 @@ class GEEFit(Fit):
         facts["Clusters"] = f"{len(sizes):,}, of {ends} rows"
         facts["Working correlation"] = panel.structure.replace("m-", f"{panel.m}-")
         if panel.structure == "ar1":
-            facts["Working correlation"] += (
-                f", per unit of {label(self._spec.design.roles['time'])} (days, for dates)"
-            )
+            facts["Working correlation"] += f", per unit of {self._time_name} (days, for dates)"
         return facts
 
     def _cautions(self) -> list[str]:
@@ -136,11 +164,9 @@ class GEEFit(Fit):
 
     def _check_panels(self) -> list[Figure]:
         panels = super()._check_panels()
-        panels += [
-            plots.panel(self, "lag", str(lag), lag=lag)
-            for lag in (1, 2)
-            if len(self.lag_residuals(lag)) > 2
-        ]
-        return panels + (
-            [plots.panel(self, "partial_deviance")] if self._panel.time is not None else []
-        )
+        for lag in (1, 2):
+            if len(self.lag_residuals(lag)) > 2:
+                panels.append(plots.panel(self, "lag", str(lag), lag=lag))
+        if self._panel.time is not None:
+            panels.append(plots.panel(self, "partial_deviance"))
+        return panels
