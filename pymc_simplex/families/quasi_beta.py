@@ -11,6 +11,8 @@ from pymc_simplex.families.proportion import ProportionFamily
 
 
 class QuasiBetaFamily(ProportionFamily):
+    """A mean and a variance. What needs a distribution raises an error that says so."""
+
     key = "quasi-beta"
     title = "quasi-beta"
     parts = ("mean",)
@@ -40,14 +42,26 @@ class QuasiBetaFamily(ProportionFamily):
 
     def variance(self, eta: Predictors) -> Array:
         phi, power = eta["variance"][..., :1], eta["variance"][..., 1:]
-        return phi * np.exp(power * self.log_kappa(eta))
+        # Under a link with a light tail, one far-off row would otherwise underflow, and give 0/0.
+        return np.maximum(phi * np.exp(power * self.log_kappa(eta)), np.finfo(float).tiny)
+
+    def log_variance_slope(self, eta: Predictors) -> Array:
+        """∂ log Var y / ∂η."""
+        log_odds = self.link.log_odds(eta["mean"])
+        slope = self.link.slopes(eta["mean"], log_odds)[0]
+        return -eta["variance"][..., 1:] * np.tanh(log_odds / 2) * slope
+
+    def error(self, y: Array, eta: Predictors) -> Array:
+        """y − μ, which keeps its digits where both are close to 1."""
+        log_odds = self.link.log_odds(eta["mean"])
+        return y * special.expit(-log_odds) - (1 - y) * special.expit(log_odds)
 
     def log_odds_derivatives(
         self, y: Array, log_odds: Array, eta: Predictors, curvature: Curvature
     ) -> Derivatives:
         """The quasi-score and its sensitivity, with the normal pseudo log-likelihood."""
         kappa, variance = np.exp(self.log_kappa(eta)), self.variance(eta)
-        error = y * special.expit(-log_odds) - (1 - y) * special.expit(log_odds)
+        error = self.error(y, eta)
         pseudo = -0.5 * (error**2 / variance + np.log(2 * np.pi * variance))
         score = {"mean": kappa * error / variance}
         return Derivatives(pseudo, score, {("mean", "mean"): kappa**2 / variance})

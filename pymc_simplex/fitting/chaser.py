@@ -7,7 +7,6 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from pymc_simplex._typing import Array
-from pymc_simplex.errors import listing
 from pymc_simplex.families import QuasiBetaFamily
 from pymc_simplex.fitting.estimate import (
     Estimate,
@@ -18,12 +17,16 @@ from pymc_simplex.fitting.estimate import (
     not_converged,
 )
 from pymc_simplex.fitting.linear import Linear
-from pymc_simplex.fitting.newton import invert, limit_step, solve
+from pymc_simplex.fitting.newton import invert, solve
 from pymc_simplex.fitting.problem import Problem
-from pymc_simplex.fitting.roots import Root, find_root
+from pymc_simplex.fitting.roots import Root, cautious, find_root
 
 # With a larger standard error, the data cannot tell the beta's power (1) from any other in use.
 _UNIDENTIFIED = 5.0
+# Log-odds beyond which a mean is 0 or 1 for any practical purpose.
+_EXTREME = 15.0
+# The power only weights the rows, so a sound root does not stretch the predictor this much.
+_MOST_STRETCH = 5.0
 
 
 class _Terms(NamedTuple):
@@ -31,7 +34,6 @@ class _Terms(NamedTuple):
     sensitivity: Array
     gradients: Array  #: Of log v, in the free variance coordinates.
     pearson: Array  #: e²/v − 1, with any bias correction.
-    log_kappa: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +43,12 @@ class _Equations:
     problem: Problem
     settings: Settings
     linear: Linear
+    family: QuasiBetaFamily
 
     @classmethod
     def of(cls, problem: Problem, settings: Settings) -> "_Equations":
-        return cls(problem, settings, Linear.of(problem, settings))
+        family = cast(QuasiBetaFamily, problem.family)
+        return cls(problem, settings, Linear.of(problem, settings), family)
 
     @property
     def free(self) -> Array:
@@ -64,47 +68,53 @@ class _Equations:
     def predictors(self, z: Array) -> dict[str, Array]:
         return {**self.linear.predictors(z[: self.linear.size]), "variance": self.to_params(z)[-2:]}
 
+    def start(self) -> Array:
+        """Least squares on the link's scale, with a beta's power and the φ that suits them."""
+        family, linear, y = self.family, self.linear, self.problem.y
+        guess = linear.to_params(linear.regress("mean", family.start_location(y)["mean"], None))
+        guess[-2:] = 1.0
+        unit = self.settings.first_guess(guess)
+        unit[-2] = 1.0
+        eta = self.problem.predictors(unit)
+        guess[-2] = max(np.mean((y - family.mu(eta)) ** 2 / family.variance(eta)), 1e-12)
+        return self.settings.first_guess(guess)
+
     def terms(self, z: Array) -> _Terms:
-        family, eta = cast(QuasiBetaFamily, self.problem.family), self.predictors(z)
+        family, eta = self.family, self.predictors(z)
         _, score, information = family.derivatives(self.problem.y, eta)
-        weights, sensitivity = information["mean", "mean"], self.linear.information(information)
-        pearson = score["mean"] ** 2 / np.maximum(weights, 1e-300) - 1
+        sensitivity = self.linear.information(information)
+        pearson = family.error(self.problem.y, eta) ** 2 / family.variance(eta) - 1
         if family.bias_correction:
             x = self.linear.matrices["mean"]
-            pearson += weights * ((x @ invert(sensitivity)) * x).sum(axis=1)
-        log_kappa = family.log_kappa(eta)
-        gradients = np.column_stack([np.ones_like(log_kappa), log_kappa])[:, self.free]
-        return _Terms(self.linear.row_gradients(score), sensitivity, gradients, pearson, log_kappa)
+            pearson += information["mean", "mean"] * ((x @ invert(sensitivity)) * x).sum(axis=1)
+        gradients = np.column_stack([np.ones_like(pearson), family.log_kappa(eta)])[:, self.free]
+        return _Terms(self.linear.row_gradients(score), sensitivity, gradients, pearson)
 
     def step(self, z: Array) -> tuple[Array, Array]:
         """A scoring step for the mean, then one for the variance at the new mean."""
         first = self.terms(z)
         mean_step = solve(first.sensitivity, first.scores.sum(axis=0)[:, None])[:, 0]
         moved = z.copy()
-        moved[: self.linear.size] += limit_step(mean_step, 9 * self.linear.metric)
+        moved[: self.linear.size] += cautious(mean_step, self.linear.metric)
         second = self.terms(moved)
         gram = second.gradients.T @ second.gradients
         variance_step = solve(gram, (second.pearson @ second.gradients)[:, None])[:, 0]
         # A large residual would otherwise dwarf the mean's step when the two are cut together.
-        variance_step = limit_step(variance_step, 9 * gram / len(second.pearson))
+        variance_step = cautious(variance_step, gram / len(second.pearson))
         return np.concatenate([mean_step, variance_step]), block_diag(first.sensitivity, gram / 2)
 
     def solve(self, theta: Array, maxiter: int) -> Root:
         start = self.from_params(theta)
-        with np.errstate(all="ignore"):
-            gradients = self.terms(start).gradients
+        gradients = self.terms(start).gradients
         metric = block_diag(self.linear.metric, gradients.T @ gradients / len(gradients))
         return find_root(self.step, start, metric=metric, tol=self.settings.tol, maxiter=maxiter)
 
     def expansion(self, z: Array, empirical: bool) -> Expansion:
         """The Godambe covariance S⁻¹VS⁻ᵀ."""
-        family, eta, size = self.problem.family, self.predictors(z), self.linear.size
-        assert isinstance(family, QuasiBetaFamily)
-        terms, theta = self.terms(z), self.to_params(z)
-        log_odds = family.link.log_odds(eta["mean"])
-        slope = -theta[-1] * np.tanh(log_odds / 2) * family.link.slopes(eta["mean"], log_odds)[0]
-        inverse = block_diag(invert(terms.sensitivity), invert(terms.gradients.T @ terms.gradients))
+        terms, theta, size = self.terms(z), self.to_params(z), self.linear.size
+        slope = self.family.log_variance_slope(self.predictors(z))
         lower = (terms.gradients.T * slope) @ self.linear.matrices["mean"]
+        inverse = block_diag(invert(terms.sensitivity), invert(terms.gradients.T @ terms.gradients))
         inverse[size:, :size] = -inverse[size:, size:] @ lower @ inverse[:size, :size]
         functions = np.hstack([terms.scores, terms.gradients * terms.pearson[:, None]])
         variability = functions.T @ functions
@@ -114,6 +124,22 @@ class _Equations:
         inverse = np.hstack([self.linear.basis, variance[:, self.free]]) @ inverse
         return Expansion(inverse @ functions.sum(axis=0), inverse @ variability @ inverse.T)
 
+    def separating_terms(self, root: Root) -> list[str]:
+        """The terms that are still carrying means off to 0 or 1."""
+        step, eta = root.step[: self.linear.size], self.predictors(root.z)["mean"]
+        # A heavy-tailed link needs a huge predictor to make the log-odds large.
+        extreme = np.maximum(np.abs(self.family.link.log_odds(eta)), np.abs(eta)) > _EXTREME
+        at_end = self.problem.y == (eta > 0)
+        if (extreme & at_end).any() and self.linear.runaway(step, self.settings.tol):
+            return self.linear.movers(self.problem, step)
+        return []
+
+
+class _Solution(NamedTuple):
+    equations: _Equations
+    root: Root
+    warnings: list[str]
+
 
 class Chaser(Estimator):
     key = "chaser"
@@ -121,60 +147,70 @@ class Chaser(Estimator):
     has_likelihood = False
 
     def fit(self, problem: Problem, settings: Settings) -> Estimate:
-        equations, root, warnings = self._solve(problem, settings)
-        notes, size = [], equations.linear.size
+        notes = []
         with np.errstate(all="ignore"):
+            equations, root, warnings = _solve(problem, settings)
             cov = equations.expansion(root.z, settings.cov_type == "robust").cov
             if (np.diag(cov) < 0).any():
                 cov = equations.expansion(root.z, empirical=True).cov
-                notes.append(
-                    "The Godambe matrix was not positive, so all its blocks are empirical."
-                )
-        runaway = equations.linear.runaway(root.step[:size], settings.tol)
-        extreme = np.abs(equations.predictors(root.z)["mean"]).max() > 15
-        if runaway and (root.converged or extreme):
-            movers = equations.linear.movers(problem, root.step[:size])
-            warnings.append(no_finite_estimate(movers, "Drop or merge the terms."))
-        elif not root.converged:
-            remedy = "Hold the power, as with power=1." if equations.free[1] else "Raise maxiter."
-            warnings.append(not_converged(root.iterations, remedy))
-        converged = root.converged and not runaway
+                notes = ["The Godambe matrix was not positive, so all its blocks are empirical."]
         theta = equations.to_params(root.z)
-        return Estimate(theta, cov, np.nan, converged, root.iterations, warnings, notes)
+        return Estimate(theta, cov, np.nan, root.converged, root.iterations, warnings, notes)
 
     def expand(self, problem: Problem, settings: Settings, theta: Array) -> Expansion:
         equations = _Equations.of(problem, settings)
         return equations.expansion(equations.from_params(theta), settings.cov_type == "robust")
 
-    def _solve(self, problem: Problem, settings: Settings) -> tuple[_Equations, Root, list[str]]:
-        """Solve with the power held, then free it if the fitted means can identify it."""
-        theta = _start(problem, settings)
-        held = _Equations.of(problem, settings.holding([-1], theta[-1]))
-        root = held.solve(theta, settings.maxiter)
-        if not settings.free[-1] or not root.converged:
-            return held, root, []
-        log_kappa = held.terms(root.z).log_kappa
-        spread = log_kappa - log_kappa.mean() * settings.free[-2]
-        if spread @ spread / 2 < _UNIDENTIFIED**-2:
-            means = problem.family.predict("mean", held.predictors(root.z))
-            ends = dict.fromkeys(f"{mean:.3g}" for mean in (means.min(), means.max()))
-            warning = (
-                f"The power is not identified, because the fitted means hardly vary in μ(1 − μ) "
-                f"(means {listing(ends).replace(',', ' to')}). It is held at {theta[-1]:g}; "
-                "pass power= to choose the value yourself."
-            )
-            return held, root, [warning]
-        equations = _Equations.of(problem, settings)
-        final = equations.solve(held.to_params(root.z), max(settings.maxiter - root.iterations, 1))
-        return equations, final._replace(iterations=root.iterations + final.iterations), []
+
+def _solve(problem: Problem, settings: Settings) -> _Solution:
+    """Solve with the power held, then free it if the fitted means can identify it."""
+    equations = _Equations.of(problem, settings)
+    theta = equations.start()
+    held = _Equations.of(problem, settings.holding([-1], theta[-1]))
+    first = held.solve(theta, settings.maxiter)
+    if (first.converged or first.hopeless) and (names := held.separating_terms(first)):
+        warning = no_finite_estimate(names, "Drop or merge the terms.")
+        return _Solution(held, first._replace(converged=False), [warning])
+    if not first.converged:
+        return _Solution(held, first, [not_converged(first.iterations, _remedy(held, first))])
+    if not settings.free[-1]:
+        return _Solution(held, first, [])
+    if reason := _why_unidentified(held, first.z):
+        return _Solution(held, first, [_power_held(reason, theta[-1])])
+    return _free_power(equations, held, first)
 
 
-def _start(problem: Problem, settings: Settings) -> Array:
-    family, linear = cast(QuasiBetaFamily, problem.family), Linear.of(problem, settings)
-    guess = linear.to_params(linear.regress("mean", family.start_location(problem.y)["mean"], None))
-    guess[-2:] = 1.0
-    unit = settings.first_guess(guess)
-    unit[-2] = 1.0
-    eta = problem.predictors(unit)
-    guess[-2] = np.mean((problem.y - family.mu(eta)) ** 2 / family.variance(eta))
-    return settings.first_guess(guess)
+def _remedy(held: _Equations, root: Root) -> str:
+    if np.abs(held.family.error(held.problem.y, held.predictors(root.z))).max() < 1e-12:
+        return "The terms reproduce the response exactly, which leaves no variance to estimate."
+    return "Try another link or power." if root.hopeless else "Raise maxiter."
+
+
+def _why_unidentified(held: _Equations, z: Array) -> str:
+    eta = held.predictors(z)
+    log_kappa = held.family.log_kappa(eta)
+    spread = log_kappa - log_kappa.mean() if held.free[0] else log_kappa
+    if spread @ spread / 2 >= _UNIDENTIFIED**-2:
+        return ""
+    means = held.family.mu(eta)
+    ends = " to ".join(dict.fromkeys(f"{mean:.3g}" for mean in (means.min(), means.max())))
+    return f"is not identified, because the fitted means ({ends}) hardly vary in μ(1 − μ)"
+
+
+def _free_power(equations: _Equations, held: _Equations, first: Root) -> _Solution:
+    theta, left = held.to_params(first.z), equations.settings.maxiter - first.iterations
+    root = equations.solve(theta, max(left, 1))
+    before, after = held.predictors(first.z)["mean"], equations.predictors(root.z)["mean"]
+    stretched = np.abs(after).max() > max(_MOST_STRETCH * np.abs(before).max(), _EXTREME)
+    iterations = first.iterations + root.iterations
+    if root.hopeless or stretched:
+        reason = "could not be estimated, because the equations found no stable root with it free"
+        warnings = [_power_held(reason, theta[-1])]
+        return _Solution(held, first._replace(iterations=iterations), warnings)
+    remedy = "Raise maxiter, or hold the power, as with power=1."
+    warnings = [] if root.converged else [not_converged(iterations, remedy)]
+    return _Solution(equations, root._replace(iterations=iterations), warnings)
+
+
+def _power_held(reason: str, power: float) -> str:
+    return f"The power {reason}. It is held at {power:g}; pass power= to choose the value yourself."
