@@ -1,39 +1,60 @@
 """The minorisation–maximisation estimator of a simplex distribution's mean."""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy.optimize import brentq
 
 from pymc_simplex._typing import Array
 from pymc_simplex.stats import zois_kernels
 
+# With values very close to 0 or 1 the MM steps crawl. After this many, the next is their limit.
+_MOST_STEPS = 200
+
+
+class _Deviance(NamedTuple):
+    """Σ w(y − μ)² = total · (spread + (μ − centre)²), for the weights w = 1/(y(1 − y))."""
+
+    total: float
+    centre: float
+    spread: float
+
+    @classmethod
+    def of(cls, y: Array) -> "_Deviance":
+        weights = 1 / (y * (1 - y))
+        centre = np.average(y, weights=weights)
+        return cls(weights.sum(), centre, np.average((y - centre) ** 2, weights=weights))
+
+    def squares(self, mu: Any) -> Any:
+        return self.spread + (mu - self.centre) ** 2
+
+    def cubic(self, mu: float, previous: float) -> float:
+        """The paper's Aμ³ − (A + B)μ² + (B − 2)μ + 1 at the previous iterate, over A."""
+        return mu * (mu - 1) * (mu - self.centre) + (1 - 2 * mu) * self.squares(previous)
+
+    def step(self, previous: float) -> float:
+        return _root(lambda mu: self.cubic(mu, previous))
+
+    def limit(self) -> float:
+        """The steps' fixed point. The likelihood has no other stationary point."""
+        return _root(lambda mu: self.cubic(mu, mu))
+
+
+def _root(function: Callable[[float], float]) -> float:
+    return brentq(function, 0, 1, xtol=1e-300, rtol=1e-15, maxiter=5000)
+
 
 def mm_iterates(y: Array, maxiter: int, tol: float) -> tuple[Array, bool]:
-    """The iterates of (μ, σ²) from μ = ½, and whether they converged.
-
-    Each step solves Aμ³ − (A + B)μ² + (B − 2)μ + 1 = 0, which has one root in (0, 1).
-    """
-    weights = 1 / (y * (1 - y))
-    total, upper = weights.sum(), weights @ y
-    centre = upper / total
-    # Σ w(y − μ)² for any μ, from sums that do not cancel.
-    scatter = weights @ (y - centre) ** 2
-    means, converged = [0.5], False
+    """The iterates of (μ, σ²) from μ = ½, and whether they came within ``tol`` of their limit."""
+    deviance = _Deviance.of(y)
+    limit, means, converged = deviance.limit(), [0.5], False
     while len(means) <= maxiter and not converged:
-        mu = means[-1]
-        z = scatter + total * (mu - centre) ** 2
-        means.append(brentq(_cubic, 0, 1, args=(total / z, centre), xtol=1e-300, rtol=1e-15))
-        # The remaining error is the step over one minus the rate of convergence.
-        step, before = abs(means[-1] - mu), abs(mu - means[-3]) if len(means) > 2 else np.inf
-        rate = min(step / before, 0.999)
-        converged = step <= max(tol * (1 - rate) * mu * (1 - mu), 4 * np.spacing(mu))
+        means.append(deviance.step(means[-1]) if len(means) <= _MOST_STEPS else limit)
+        converged = abs(means[-1] - limit) <= tol * limit * (1 - limit)
     path = np.array(means)
-    sigma2 = (scatter + total * (path - centre) ** 2) / (len(y) * (path * (1 - path)) ** 2)
+    sigma2 = deviance.total / len(y) * deviance.squares(path) / (path * (1 - path)) ** 2
     return np.column_stack([path, sigma2]), bool(converged)
-
-
-def _cubic(mu: float, a: float, centre: float) -> float:
-    """The cubic in factors, with B = A · centre."""
-    return a * mu * (mu - 1) * (mu - centre) + 1 - 2 * mu
 
 
 def zois_estimates(y: Array, maxiter: int, tol: float) -> tuple[Array, bool]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_simplex._typing import Array, Seed
+from pymc_simplex.errors import count
 from pymc_simplex.fitting.mm import masses, replicate
 from pymc_simplex.results.bootstrap import Bootstrap, Statistic, run_bootstrap
 from pymc_simplex.results.records import Record
@@ -39,7 +40,10 @@ class MMFit(Saveable):
 
     @property
     def params(self) -> pd.Series:
-        """``pi`` = P(0 or 1); ``rho``, the share of ones among those (NaN if there are none); ``mu``; ``sigma2``."""
+        """The estimates ``pi``, ``rho``, ``mu`` and ``sigma2``.
+
+        ``pi`` is P(0 or 1). ``rho`` is the share of ones among those, and NaN if there are none.
+        """
         return pd.Series(self._path[-1], _LABELS, name="params", copy=True)
 
     @property
@@ -66,7 +70,8 @@ class MMFit(Saveable):
 
     def __repr__(self) -> str:
         outcome = "converged" if self.converged else "did NOT converge"
-        head = f"ZOIS distribution of {self.nobs:,} values; MM {outcome} in {len(self._path) - 1} steps"
+        steps = count(len(self._path) - 1, "step")
+        head = f"ZOIS distribution of {self.nobs:,} values; MM {outcome} in {steps}"
         return f"{head}\n{self.params.to_string()}"
 
     def _record(self) -> Record:
@@ -80,9 +85,7 @@ class MMFit(Saveable):
 
     @classmethod
     def _from_record(cls, record: Record, context: Mapping[str, Any]) -> Self:
-        maxiter, tol, nobs, converged = (
-            record.facts[name] for name in ("maxiter", "tol", "nobs", "converged")
-        )
-        return cls(
-            record.arrays["iterates"], maxiter, tol, nobs, converged, float(record.arrays["llf"])
-        )
+        facts = (record.facts[name] for name in ("maxiter", "tol", "nobs", "converged"))
+        maxiter, tol, nobs, converged = facts
+        llf = float(record.arrays["llf"])
+        return cls(record.arrays["iterates"], maxiter, tol, nobs, converged, llf)
