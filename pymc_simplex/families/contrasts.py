@@ -9,7 +9,7 @@ from scipy.linalg import helmert
 from pymc_simplex._typing import Array
 from pymc_simplex.errors import DataError, check_choice, quoted
 
-_RESERVED = ("shape", "group")
+_RESERVED = ("shape", "group", "correlation")
 
 
 def contrast_matrix(contrast: str | pd.DataFrame, parts: Sequence[str]) -> tuple[Array, list[str]]:
@@ -37,8 +37,14 @@ def _users_matrix(frame: pd.DataFrame, parts: Sequence[str]) -> tuple[Array, lis
         )
     if len(set(names)) < len(names) or set(names) & set(_RESERVED):
         raise DataError(f"Contrasts need distinct names other than {quoted(_RESERVED)}.")
-    matrix = frame.to_numpy(dtype=float)[[rows.index(part) for part in parts]]
-    unbalanced = ~(np.abs(matrix.sum(axis=0)) <= 1e-6 * np.abs(matrix).sum(axis=0))
+    numbers = frame.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
+    matrix = numbers[[rows.index(part) for part in parts]]
+    if (gappy := ~np.isfinite(matrix).all(axis=0)).any():
+        raise DataError(
+            f"The contrasts {quoted(np.array(names)[gappy])} need a number for every part. Write 0 "
+            "for a part that a contrast leaves out."
+        )
+    unbalanced = np.abs(matrix.sum(axis=0)) > 1e-6 * np.abs(matrix).sum(axis=0)
     if unbalanced.any():
         raise DataError(
             f"A contrast's weights must sum to 0; {quoted(np.array(names)[unbalanced])} do not."

@@ -54,7 +54,8 @@ class SGBRegression(LikelihoodModel):
             names = [label(source) for source in sources]
             if len(names) < 2 or not all(names) or len(set(names)) < len(names):
                 raise FormulaError(
-                    f"A composition has two or more different parts, as in 'a + b + c ~ x'; got {formula!r}."
+                    "A composition has two or more different parts, as in 'a + b + c ~ x'; got "
+                    f"{formula!r}."
                 )
             design = build_design(formula, sources, parts, frame, context, {"weights": weights})
         matrix, contrasts = contrast_matrix(contrast, names)
