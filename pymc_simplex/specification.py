@@ -14,13 +14,16 @@ from pymc_simplex.design.groups import Grouping, crossed_codes
 from pymc_simplex.design.rank import check_rank
 from pymc_simplex.design.table import Table
 from pymc_simplex.design.tokens import label
-from pymc_simplex.errors import DataError, FormulaError, listing, name_rows
+from pymc_simplex.design.variables import Variable
+from pymc_simplex.errors import DataError, FormulaError, count, listing, name_rows
 from pymc_simplex.families import Family
 from pymc_simplex.fitting.problem import Block, Panel, Problem, Rows
 
 
 @dataclass(frozen=True, eq=False)
 class Specification:
+    """Turns the design's rows, or new ones, into the arrays that its family needs."""
+
     design: Design
     family: Family
     #: The ``structure`` and ``m`` of a working correlation, for estimating equations.
@@ -59,19 +62,30 @@ class Specification:
             formulas.setdefault(self.family.formula_of(part), []).append(part)
         return formulas
 
+    def formulas_of(self, parts: Collection[str]) -> list[str]:
+        """The formulas that give terms to any of these parts."""
+        return [name for name, own in self.formulas.items() if set(own) & set(parts)]
+
+    def variables(self, formulas: Collection[str]) -> list[Variable]:
+        """Those formulas' variables, without their grouping factors."""
+        return [variable for name in formulas for variable in self.design.parts[name].variables]
+
     @cached_property
     def groupings(self) -> list[tuple[str, Grouping]]:
         return [(name, g) for name in self.formulas for g in self.design.parts[name].groupings]
 
     def encode(self, table: Table, formulas: Collection[str], groups: str = "conditional") -> Rows:
         """Encode complete rows for the given formulas, with what that kind of prediction needs."""
-        context, matrices, offsets = self.design.context, {}, {}
+        context = self.design.context
+        matrices: dict[str, Array] = {}
+        offsets: dict[str, Array] = {}
         for name in formulas:
             part, parts = self.design.parts[name], self.formulas[name]
             matrices.update(dict.fromkeys(parts, part.encoder.matrix(table, context)))
             if (offset := part.offset(table, context)) is not None:
                 offsets.update(dict.fromkeys(parts, offset))
-        loadings, codes = [], []
+        loadings: list[Array | None] = []
+        codes: list[Array | None] = []
         for name, grouping in self.groupings:
             wanted = name in formulas and groups != "typical"
             copies = len(self.formulas[name])
@@ -88,23 +102,9 @@ class Specification:
         terms = {p: design.parts[family.formula_of(p)].encoder.columns for p in family.parts}
         self._check_size(terms)
         rows = self.encode(design.table, self.formulas)
-        factors = {}
-        for parts in self.formulas.values():
-            matrix, mask = rows.matrices[parts[0]], family.informative(y, parts[0])
-            kept = (
-                (matrix, "rows")
-                if mask is None
-                else (matrix[mask], "rows strictly between 0 and 1")
-            )
-            factors.update(
-                dict.fromkeys(parts, check_rank(kept[0], terms[parts[0]], parts[0], kept[1]))
-            )
+        factors = self._factors(rows, terms)
+        self._check_loadings(rows)
         blocks = [self._block(name, grouping) for name, grouping in self.groupings]
-        for (_, grouping), loadings in zip(self.groupings, rows.loadings, strict=True):
-            for columns in grouping.correlated_sets:
-                check_rank(
-                    loadings[:, [grouping.columns.index(c) for c in columns]], columns, "group"
-                )
         terms.update(family.constants)
         if blocks:
             terms["group"] = tuple(term for block in blocks for term in block.terms)
@@ -113,18 +113,42 @@ class Specification:
         panel = self._panel() if self.correlation else None
         return Problem(family, y, rows, terms, factors, self._weights(), blocks, panel)
 
+    def _factors(self, rows: Rows, terms: Mapping[str, tuple[str, ...]]) -> dict[str, Array]:
+        """Each part's triangular factor on its informative rows, which must determine it."""
+        factors: dict[str, Array] = {}
+        for parts in self.formulas.values():
+            part, matrix, which = parts[0], rows.matrices[parts[0]], "rows"
+            if (mask := self.family.informative(self._response[0], part)) is not None:
+                matrix, which = matrix[mask], "rows strictly between 0 and 1"
+            factors.update(dict.fromkeys(parts, check_rank(matrix, terms[part], part, which)))
+        return factors
+
+    def _check_loadings(self, rows: Rows) -> None:
+        for (_, grouping), loadings in zip(self.groupings, rows.loadings, strict=True):
+            for columns in grouping.correlated_sets:
+                positions = [grouping.columns.index(column) for column in columns]
+                check_rank(loadings[:, positions], columns, "group")
+
     def _check_size(self, terms: Mapping[str, tuple[str, ...]]) -> None:
         if empty := [part for part, names in terms.items() if not names]:
             raise FormulaError(f"The {empty[0]} part has no terms. Write 1 for a constant.")
         every = {**terms, **self.family.constants}
-        size, n = sum(map(len, every.values())), len(self.design.table)
+        size, rows = sum(map(len, every.values())), len(self.design.table)
         location = len(terms[self.family.parts[0]])
-        if size > n * max(len(self.family.components) - 1, 1) or location >= n:
-            shown = "; ".join(f"{part}: {listing(names, 6)}" for part, names in every.items())
+        if size > rows * max(len(self.family.components) - 1, 1) or location >= rows:
+            shown = "; ".join(f"{part}: {self._list_terms(part, n)}" for part, n in every.items())
             raise DataError(
-                f"The model has {size} parameters ({shown}) but the data have only {n} complete "
-                "rows. Remove terms or add data."
+                f"The model has {size} parameters ({shown}) but the data have only "
+                f"{count(rows, 'complete row')}. Remove terms or add data."
             )
+
+    def _list_terms(self, part: str, names: tuple[str, ...]) -> str:
+        """The part's terms, the widest first, since that is the one to remove."""
+        if part in self.family.constants:
+            return listing(names, 6)
+        terms = self.design.parts[self.family.formula_of(part)].encoder.terms
+        widths = sorted(((len(own), term) for term, own in terms.items()), key=lambda w: -w[0])
+        return listing([term if n == 1 else f"{n} for {term}" for n, term in widths], 6)
 
     def _block(self, name: str, grouping: Grouping) -> Block:
         parts = self.formulas[name]
@@ -162,14 +186,18 @@ class Specification:
             )
         time = design.numbers(design.roles["time"]) if "time" in design.roles else None
         if time is not None and structure in ("ar1", "m-dependent"):
-            order = np.lexsort((time, codes))
-            tied = np.flatnonzero((np.diff(codes[order]) == 0) & (np.diff(time[order]) == 0))
-            if tied.size:
-                rows = np.unique(order[np.append(tied, tied + 1)])
-                raise DataError(
-                    f"{label(design.roles['time'])!r} has tied times within the cluster "
-                    f"{listing([levels[g] for g in np.unique(codes[rows])])} "
-                    f"({name_rows(design.table.index[rows])}), which corr={structure!r} cannot "
-                    "order. Correct or average those rows, or use corr='exchangeable'."
-                )
+            self._refuse_ties(codes, levels, time)
         return Panel(codes, levels, time, structure, self.correlation["m"])
+
+    def _refuse_ties(self, codes: Array, levels: tuple[Any, ...], time: Array) -> None:
+        order = np.lexsort((time, codes))
+        tied = np.flatnonzero((np.diff(codes[order]) == 0) & (np.diff(time[order]) == 0))
+        if not tied.size:
+            return
+        rows, structure = np.unique(order[np.append(tied, tied + 1)]), self.correlation["structure"]
+        raise DataError(
+            f"{label(self.design.roles['time'])!r} has tied times within the cluster "
+            f"{listing([levels[g] for g in np.unique(codes[rows])])} "
+            f"({name_rows(self.design.table.index[rows])}), which corr={structure!r} cannot "
+            "order. Correct or average those rows, or use corr='exchangeable'."
+        )

@@ -1,5 +1,6 @@
 """Binding a formula to a frame: finding its columns, and choosing the rows to keep."""
 
+import copy
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,9 +11,10 @@ import pandas as pd
 
 from pymc_simplex.design.design import Design, Part
 from pymc_simplex.design.expressions import Context, parse
-from pymc_simplex.design.formula import expand_dot, parse_part
+from pymc_simplex.design.formula import PartFormula, parse_part
 from pymc_simplex.design.functions import CONSTANTS
 from pymc_simplex.design.table import Table, as_column, as_frame, copy_columns
+from pymc_simplex.design.tokens import label
 from pymc_simplex.design.variables import numbers
 from pymc_simplex.errors import DataError, FormulaError, count, name_rows, quoted, suggestion
 
@@ -30,24 +32,52 @@ def build_design(
     ``roles`` gives ``weights``, ``groups`` or ``time``, each a column's name, an expression, an
     array or ``None``.
     """
-    context = dict(context or {})
     available = [str(name) for name in frame.columns]
     sources, arrays = _role_sources(roles, frame, available)
     taken = {name for source in (*response, *sources.values()) for name in parse(source).names}
-    others = [name for name in available if name not in taken]
-    formulas = {name: parse_part(expand_dot(text, others)) for name, text in parts.items()}
+    others = tuple(name for name in available if name not in taken)
+    formulas = {name: parse_part(text, others) for name, text in parts.items()}
+    _refuse_response(response, formulas)
     used = [*response, *(s for part in formulas.values() for s in part.sources), *sources.values()]
+    context = _own_context(context, used, available)
+    # A mistyped name after '-' would leave its column in the model.
+    _find_columns([s for f in formulas.values() for s in f.written], available, context)
     table = copy_columns(frame, _find_columns(used, available, {*context, *arrays}))
     table, notes = _drop_incomplete(Table({**table.columns, **arrays}, table.index))
     if "weights" in sources:
         table, weight_notes = _drop_weightless(table, sources["weights"], context)
         notes += weight_notes
     learnt = {name: Part.learn(parts[name], f, table, context) for name, f in formulas.items()}
-    # Keeping only what the formula uses lets a result pickle when the context is globals().
-    mentioned = {name for s in used for name in (*parse(s).names, *parse(s).functions)}
-    context = {name: value for name, value in context.items() if name in mentioned}
     origin = str(frame.attrs.get("source", ""))
     return Design(formula, table, list(response), learnt, sources, notes, origin, context)
+
+
+def _own_context(
+    context: Context | None, sources: Sequence[str], available: Collection[str]
+) -> dict[str, Any]:
+    """The entries in use and no others, which lets a result pickle when given globals()."""
+    if context is None:
+        return {}
+    if not isinstance(context, Mapping):
+        raise TypeError(f"context takes a dict such as {{'f': f}}, not {type(context).__name__}.")
+    called = [name for source in sources for name in parse(source).functions]
+    named = [name for source in sources for name in parse(source).names if name not in available]
+    used = [name for name in called if callable(context.get(name))]
+    return own_entries(context, used + [name for name in named if name in context])
+
+
+def own_entries(context: Context, names: Sequence[str]) -> dict[str, Any]:
+    """The named entries, with values copied so that later changes to them reach no result."""
+    return {n: context[n] if callable(context[n]) else copy.deepcopy(context[n]) for n in names}
+
+
+def _refuse_response(response: Sequence[str], formulas: Mapping[str, PartFormula]) -> None:
+    responses = set(map(label, response))
+    for part, formula in formulas.items():
+        if both := responses.intersection(map(label, formula.sources)):
+            raise FormulaError(
+                f"The response {min(both)!r} is also among the {part} terms. Remove it there."
+            )
 
 
 @contextmanager
@@ -101,8 +131,9 @@ def _find_columns(
     sources: Sequence[str], available: Sequence[str], others: Collection[str]
 ) -> list[str]:
     names = list(dict.fromkeys(name for source in sources for name in parse(source).names))
+    known, alone = {*available, *others}, set(map(label, sources))
     for name in names:
-        if name not in available and name not in others and name not in CONSTANTS:
+        if name not in known and (name in alone or name not in CONSTANTS):
             raise FormulaError(
                 f"The data have no column {name!r}.{suggestion(name, available)} "
                 f"The columns are {quoted(available, 15)}."

@@ -37,6 +37,9 @@ class Encoder:
         sources = list(dict.fromkeys(source for term in terms for source in term))
         variables = [Variable.learn(source, table, context) for source in sources]
         positions = tuple(tuple(sources.index(source) for source in term) for term in terms)
+        # Each term spans this many columns at least, and coding its factors takes as long.
+        sizes = [len(v.levels) if v.levels else v.width for v in variables]
+        _check_width(max((math.prod(sizes[i] for i in term) for term in positions), default=0))
         categorical = tuple(variable.levels is not None for variable in variables)
         products = [
             (":".join(map(label, term)) or INTERCEPT, product)
@@ -84,14 +87,18 @@ class Encoder:
 
     def _check_columns(self) -> None:
         width = sum(math.prod(map(len, self._names(product))) for _, product in self.products)
-        if width > MAX_COLUMNS:
-            raise FormulaError(
-                f"The formula makes {width:,} columns, and a part may have {MAX_COLUMNS:,}. "
-                "Drop interactions, or use a group term for a factor with many levels."
-            )
+        _check_width(width)
         if len(set(self.columns)) != width:
             repeated = next(name for name in self.columns if self.columns.count(name) > 1)
             raise FormulaError(f"Two terms would both be called {repeated!r}. Rename a column.")
+
+
+def _check_width(width: int) -> None:
+    if width > MAX_COLUMNS:
+        raise FormulaError(
+            f"The formula makes {width:,} columns or more, and a part may have {MAX_COLUMNS:,}. "
+            "Drop interactions, or use a group term for a factor with many levels."
+        )
 
 
 @lru_cache(maxsize=256)
@@ -105,7 +112,8 @@ def _full_rank(
         {f"v{i}": pd.Categorical([0, 1]) if c else [0.0, 1.0] for i, c in enumerate(categorical)}
     )
     algebra = [":".join(f"v{i}" for i in term) or "1" for term in terms]
-    matrix: Any = Algebra(algebra, _ordering="none").get_model_matrix(stand_in, output="numpy")  # type: ignore[abstract]
+    formula = Algebra(algebra, _ordering="none")  # type: ignore[abstract]
+    matrix: Any = formula.get_model_matrix(stand_in, output="numpy")
     return [
         [
             [(int(f.factor.expr[1:]), f.reduced) for f in scoped.factors]

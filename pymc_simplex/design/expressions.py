@@ -5,26 +5,28 @@ comparisons and calls by name, and nothing else.
 """
 
 import ast
+import inspect
 import json
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pymc_simplex.design.factors import Factor
-from pymc_simplex.design.functions import CONSTANTS, PLAIN, STATEFUL, STEPPED, State
+from pymc_simplex.design.functions import CONSTANTS, PLAIN, STEPPED, unknown_function
 from pymc_simplex.design.table import Table, as_column, as_number, is_date
-from pymc_simplex.design.tokens import tokenize
-from pymc_simplex.errors import FormulaError, suggestion
+from pymc_simplex.design.tokens import Token, excerpt, tokenize
+from pymc_simplex.design.transforms import STATEFUL, State
+from pymc_simplex.errors import FormulaError
 
 Context = Mapping[str, Any]
 
 # R's operators, as the Python ones of the same precedence.
-_SPELLINGS = {"^": "**", "&": "and", "|": "or", "!": "not", "%%": "%", "%in%": "in"}
+_SPELLINGS = {"^": "**", "&": "and", "|": "or", "!": "not", "%%": "%", "%/%": "//", "%in%": "in"}
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -32,6 +34,7 @@ _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Div: np.divide,
     ast.Pow: np.power,
     ast.Mod: np.mod,
+    ast.FloorDiv: np.floor_divide,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
     ast.Not: np.logical_not,
@@ -45,7 +48,7 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.LtE: operator.le,
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
-    ast.In: lambda x, values: pd.Series(x).isin(values).to_numpy(),
+    ast.In: lambda x, values: np.isin(x, values),
 }
 _STRUCTURE = (ast.Name, ast.Constant, ast.List, ast.Call, ast.keyword, ast.Load, ast.Compare)
 _ALLOWED = (*_STRUCTURE, ast.BinOp, ast.UnaryOp, ast.BoolOp, *_ARITHMETIC, *_COMPARISONS)
@@ -57,23 +60,25 @@ class Expression:
 
     tree: ast.expr
     names: tuple[str, ...]  #: The names used as values: columns, constants or context entries.
-    functions: tuple[str, ...]
+    calls: tuple[ast.Call, ...]  #: From left to right. A call's state is kept by its place here.
     stepped: tuple[str, ...]  #: The names that reach the result through a jump.
+
+    @property
+    def functions(self) -> list[str]:
+        return [_called(call) for call in self.calls]
 
 
 @lru_cache(maxsize=4096)
 def parse(source: str) -> Expression:
     """Parse a variable's text, refusing all that the walker does not know."""
     tokens = tokenize(source)
-    # Placeholders let a column be called `body fat`, sepal.len or yield.
-    text = " ".join(
-        f"_{i}" if token.is_name else _SPELLINGS.get(token.text, token.text)
-        for i, token in enumerate(tokens)
-    )
+    text = " ".join(_as_python(token, i) for i, token in enumerate(tokens))
     try:
         tree = ast.parse(text, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise FormulaError(f"Cannot read {source!r} as an expression.") from None
+        raise FormulaError(
+            f"Cannot read {excerpt(source)} as an expression.{_hint(tokens)}"
+        ) from None
     for node in ast.walk(tree):
         _check_allowed(node, source)
         if isinstance(node, ast.Name):
@@ -81,13 +86,26 @@ def parse(source: str) -> Expression:
         elif isinstance(node, ast.keyword):
             node.arg = tokens[int(str(node.arg)[1:])].name
     calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
-    jumps = [node for node in ast.walk(tree) if _has_jump(node)]
     return Expression(
         tree,
         _value_names(tree),
-        tuple(_called(call) for call in calls),
-        tuple(name for node in jumps for name in _value_names(node)),
+        tuple(sorted(calls, key=lambda call: call.col_offset)),
+        tuple(n for node in ast.walk(tree) for part in _jumps(node) for n in _value_names(part)),
     )
+
+
+def _as_python(token: Token, position: int) -> str:
+    if token.is_name:
+        # Placeholders let a column be called `body fat`, sepal.len or yield.
+        return f"_{position}"
+    if token.kind == "string":
+        return repr(token.text[1:-1])
+    return _SPELLINGS.get(token.text, token.text)
+
+
+def _hint(tokens: list[Token]) -> str:
+    has_range = any(token.text == ":" for token in tokens)
+    return " Write out a range such as 1:3 as c(1, 2, 3)." if has_range else ""
 
 
 def _check_allowed(node: ast.AST, source: str) -> None:
@@ -98,9 +116,21 @@ def _check_allowed(node: ast.AST, source: str) -> None:
         or (isinstance(node, ast.Compare) and len(node.ops) > 1)
     ):
         raise FormulaError(
-            f"{source!r} is not allowed in a formula, which may use columns, arithmetic, "
+            f"{excerpt(source)} is not allowed in a formula, which may use columns, arithmetic, "
             "comparisons and named functions. Pass your own function in context=."
         )
+    # R reads a * b %% c as a * (b %% c), and Python as (a * b) % c.
+    if _is_operation(node, ast.Mod, ast.FloorDiv):
+        left = next(ast.iter_child_nodes(node))
+        if _is_operation(left, ast.Mult, ast.Div) and _start(left) == _start(node):
+            raise FormulaError(f"Add brackets to {excerpt(source)}, to show which comes first.")
+
+
+_start = operator.attrgetter("col_offset")
+
+
+def _is_operation(node: ast.AST, *operators: type) -> bool:
+    return isinstance(getattr(node, "op", None), operators)
 
 
 def _called(call: ast.Call) -> str:
@@ -108,10 +138,16 @@ def _called(call: ast.Call) -> str:
     return call.func.id
 
 
-def _has_jump(node: ast.AST) -> bool:
+def _jumps(node: ast.AST) -> list[ast.AST]:
+    """The parts of a node in which its value is not continuous."""
     if isinstance(node, ast.Call):
-        return _called(node).removeprefix("np.") in STEPPED
-    return isinstance(node, ast.Compare | ast.BoolOp)
+        return [*node.args[:1]] if _own_name(_called(node)) in STEPPED else []
+    is_stepped = _is_operation(node, ast.And, ast.Or, ast.Not, ast.Mod, ast.FloorDiv)
+    return [node] if is_stepped or isinstance(node, ast.Compare) else []
+
+
+def _own_name(function: str) -> str:
+    return function.removeprefix("np.").removeprefix("splines::")
 
 
 def _value_names(tree: ast.AST) -> tuple[str, ...]:
@@ -130,12 +166,14 @@ def evaluate(source: str, table: Table, context: Context, states: dict[str, Stat
     expression = parse(source)
     try:
         with np.errstate(all="ignore"):
-            value = _Walker(table, context, states).visit(expression.tree)
+            value = _Walker(expression, table, context, states).visit(expression.tree)
         return _as_variable(value, source, len(table))
     except FormulaError:
         raise
     except (TypeError, ValueError, ArithmeticError, RecursionError) as error:
-        raise FormulaError(f"Cannot evaluate {source}: {str(error).rstrip('.')}.") from error
+        raise FormulaError(
+            f"Cannot evaluate {excerpt(source)}: {str(error).rstrip('.')}."
+        ) from error
 
 
 def _as_variable(value: Any, source: str, n: int) -> Any:
@@ -149,6 +187,8 @@ def _as_variable(value: Any, source: str, n: int) -> Any:
         value = np.full(n, value)
     if value.ndim not in (1, 2) or len(value) != n:
         raise ValueError(f"it must give one value for each of the {n} rows")
+    if value.ndim == 2 and value.shape[1] == 1:
+        return value[:, 0]
     return value
 
 
@@ -158,6 +198,7 @@ def _is_text(value: Any) -> bool:
 
 @dataclass
 class _Walker(ast.NodeVisitor):
+    expression: Expression
     table: Table
     context: Context
     states: dict[str, State]
@@ -189,8 +230,9 @@ class _Walker(ast.NodeVisitor):
         sides = [self.visit(node.left), self.visit(node.comparators[0])]
         if any(is_date(side) for side in sides):
             sides = [np.datetime64(s) if isinstance(s, str) else s for s in sides]
-        if isinstance(node.ops[0], ast.Eq | ast.NotEq):
-            sides = [np.asarray(side) for side in sides]
+        if isinstance(node.ops[0], ast.Eq | ast.NotEq | ast.In):
+            sides = [np.asarray(s.values if isinstance(s, Factor) else s) for s in sides]
+            _require_alike(*sides)
         return _COMPARISONS[type(node.ops[0])](*sides)
 
     def visit_Call(self, node: ast.Call) -> Any:
@@ -199,27 +241,50 @@ class _Walker(ast.NodeVisitor):
         options = {str(keyword.arg): self.visit(keyword.value) for keyword in node.keywords}
         if callable(self.context.get(name)):
             return _call_users(self.context[name], args, options)
-        known = name.removeprefix("np.")
+        options = {option.replace(".", "_"): value for option, value in options.items()}
+        known = _own_name(name)
         if known in STATEFUL:
-            return self._call_stateful(STATEFUL[known], str(node.col_offset), args, options)
+            return self._call_stateful(node, STATEFUL[known], args, options)
         if known in PLAIN:
-            return PLAIN[known](*args, **options)
-        raise FormulaError(
-            f"{name}() is not a formula function.{suggestion(name, [*PLAIN, *STATEFUL])} "
-            f"To use your own, pass context={{{name!r}: function}}, also when loading a result."
-        )
+            return _call_ours(name, PLAIN[known], args, options)
+        raise FormulaError(unknown_function(name, [*PLAIN, *STATEFUL]))
 
     def _number(self, node: ast.expr) -> Any:
         return as_number(self.visit(node))
 
     def _call_stateful(
-        self, function: Callable[..., Any], key: str, args: list[Any], options: dict[str, Any]
+        self, node: ast.Call, function: Callable[..., Any], args: list[Any], options: dict[str, Any]
     ) -> Any:
+        key = str(self.expression.calls.index(node))
         state = dict(self.states.get(key, {}))
-        value = function(state, *args, **options)
+        value = _call_ours(_called(node), partial(function, state), args, options)
         if key not in self.states:
             self.states[key] = json.loads(json.dumps(state, default=lambda array: array.tolist()))
         return value
+
+
+def _require_alike(left: Any, right: Any) -> None:
+    """Text never equals a number, so such a test would be false in every row without notice."""
+    if left.size and right.size:
+        kinds = {isinstance(side.flat[0], str) for side in (left, right)}
+        if len(kinds) > 1:
+            raise TypeError("it compares text with numbers. Put quotes around text, and only text")
+
+
+def _call_ours(
+    name: str, function: Callable[..., Any], args: list[Any], options: dict[str, Any]
+) -> Any:
+    """Call a listed function, and word a wrong call in the formula's terms."""
+    try:
+        return function(*args, **options)
+    except TypeError:
+        signature = inspect.signature(function)
+        try:
+            signature.bind(*args, **options)
+        except TypeError:
+            names = ", ".join(signature.parameters)
+            raise TypeError(f"the arguments are {name}({names})") from None
+        raise
 
 
 def _call_users(function: Callable[..., Any], args: list[Any], options: dict[str, Any]) -> Any:

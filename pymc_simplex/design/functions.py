@@ -1,22 +1,19 @@
-"""The functions that a formula may call. Nothing outside this list and ``context`` can run."""
+"""The functions of single rows that a formula may call.
 
-from collections.abc import Callable, Sequence
-from functools import partial
+Nothing can run but these, those of ``transforms`` and the user's own in ``context``.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import transforms
 from scipy import special
 
 from pymc_simplex._typing import Array
-from pymc_simplex.design.factors import SCHEMES, Contrast, Factor, plain
+from pymc_simplex.design.factors import SCHEMES, Contrast, Factor, factorize, plain, recode
 from pymc_simplex.design.table import as_number
-
-MAX_BASIS = 100
-
-#: What a function learnt from the training rows (a mean, knots), to be reused on new rows.
-State = dict[str, Any]
+from pymc_simplex.errors import quoted, suggestion
 
 
 def _unary(function: Callable[[Array], Array]) -> Callable[[Any], Array]:
@@ -37,15 +34,31 @@ def _round(x: Any, digits: int = 0) -> Array:
 
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Array:
-    return np.where(as_number(test) != 0, yes, no)
+    test = as_number(test)
+    if np.isnan(test).any():
+        raise ValueError("its test is undefined in some rows")
+    return np.where(test != 0, yes, no)
 
 
-def _factor(x: Any, contrast: Any = None, *, levels: Sequence[Any] | None = None) -> Factor:
+def _coded(x: Any, contrast: Any = None, *, levels: Sequence[Any] | None = None) -> Factor:
     given = x if isinstance(x, Factor) else Factor(x)
     if not isinstance(contrast, Contrast | None):
         raise TypeError("its second argument is a contrast such as contr.sum or Treatment('a')")
+    if not isinstance(levels, list | tuple | np.ndarray | None):
+        raise TypeError("levels takes a list such as c('a', 'b')")
     order = given.levels if levels is None else [plain(level) for level in levels]
     return Factor(given.values, contrast or given.contrast, order)
+
+
+def _factor(x: Any, levels: Any = None, labels: Any = None) -> Factor:
+    factor = _coded(x, levels=levels)
+    if labels is None:
+        return factor
+    if factor.levels is None or np.shape(labels) != (len(factor.levels),):
+        raise ValueError("labels needs levels too, with one label for each")
+    if ((codes := recode(factor.values, factor.levels)) < 0).any():
+        raise ValueError(f"levels lacks {quoted(factorize(factor.values[codes < 0])[1])}")
+    return Factor(np.asarray(labels)[codes], levels=[plain(label) for label in labels])
 
 
 def _treatment(reference: Any = None, *, base: Any = None) -> Contrast:
@@ -54,73 +67,21 @@ def _treatment(reference: Any = None, *, base: Any = None) -> Contrast:
 
 
 def _relevel(x: Any, ref: Any) -> Factor:
-    return _factor(x, _treatment(ref))
+    return _coded(x, _treatment(ref))
 
 
 def _as_numeric(x: Any) -> Array:
-    return np.asarray(x, dtype=float) if isinstance(x, pd.Categorical) else as_number(x)
+    """The numbers that text spells. R gives a factor's codes, which new rows would change."""
+    if not isinstance(x, pd.Categorical):
+        return as_number(x)
+    values = pd.to_numeric(np.asarray(x), errors="coerce").astype(float)
+    if (stray := np.isnan(values)).any():
+        raise ValueError(f"{quoted(x[stray].unique(), 3)} cannot be read as numbers")
+    return values
 
 
-def _check_size(*sizes: Any) -> None:
-    for size in sizes:
-        if size is not None and not (isinstance(size, int) and 1 <= size <= MAX_BASIS):
-            raise ValueError(f"df and degree must be whole numbers from 1 to {MAX_BASIS}")
-
-
-def _columns(basis: Any) -> Array:
-    return np.column_stack(list(basis.values()))
-
-
-def _center(state: State, x: Any) -> Array:
-    return transforms.center(as_number(x), _state=state)
-
-
-def _scale(state: State, x: Any, center: Any = True, scale: Any = True) -> Array:
-    return transforms.scale(as_number(x), center, scale, _state=state)
-
-
-def _poly(state: State, x: Any, degree: int = 1, raw: bool = False) -> Array:
-    _check_size(degree)
-    # formulaic keys this state by integers, which JSON would turn into text.
-    keyed = {name: dict(enumerate(values)) for name, values in state.items()}
-    basis = transforms.poly(as_number(x), degree, raw, _state=keyed)
-    state.update({name: [v[k] for k in sorted(v)] for name, v in keyed.items()})
-    return np.asarray(basis)
-
-
-def _bs(
-    state: State,
-    x: Any,
-    df: int | None = None,
-    knots: Any = None,
-    degree: int = 3,
-    *,
-    lower_bound: float | None = None,
-    upper_bound: float | None = None,
-) -> Array:
-    _check_size(df, degree)
-    inner = None if knots is None else sorted(np.atleast_1d(as_number(knots)))
-    bounds = {"lower_bound": lower_bound, "upper_bound": upper_bound, "extrapolation": "extend"}
-    return _columns(
-        transforms.basis_spline(as_number(x), df, inner, degree, _state=state, **bounds)
-    )
-
-
-def _cubic(
-    spline: Callable[..., Any],
-    state: State,
-    x: Any,
-    df: int | None = None,
-    knots: Any = None,
-    *,
-    lower_bound: float | None = None,
-    upper_bound: float | None = None,
-) -> Array:
-    _check_size(df)
-    inner = None if knots is None else sorted(np.atleast_1d(as_number(knots)))
-    # Centred, so that the basis does not repeat the intercept: R's ns() has df columns too.
-    options = {"lower_bound": lower_bound, "upper_bound": upper_bound, "constraints": "center"}
-    return _columns(spline(as_number(x), df=df, knots=inner, _state=state, **options))
+def _scheme(name: str) -> Callable[[], Contrast]:
+    return lambda: Contrast(name)
 
 
 _NUMPY = ("log2", "log10", "log1p", "exp", "expm1", "sqrt", "abs", "sin", "cos", "tan", "floor")
@@ -132,32 +93,44 @@ PLAIN: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(("minimum", "pmin"), _binary(np.minimum)),
     **dict.fromkeys(("maximum", "pmax"), _binary(np.maximum)),
     **dict.fromkeys(("ifelse", "where"), _ifelse),
-    **dict.fromkeys(("C", "factor", "as.factor"), _factor),
+    **dict.fromkeys(("factor", "as.factor"), _factor),
+    **{scheme.capitalize(): _scheme(scheme) for scheme in SCHEMES},
     **dict.fromkeys(("Treatment", "contr.treatment"), _treatment),
+    "C": _coded,
     "log": _log,
     "round": _round,
     "relevel": _relevel,
     "as.numeric": _as_numeric,
+    "as.integer": lambda x: np.trunc(_as_numeric(x)),
     "I": lambda x: x,
     "c": lambda *values: list(values),
 }
 
-STATEFUL: dict[str, Callable[..., Any]] = {
-    "center": _center,
-    "scale": _scale,
-    "poly": _poly,
-    "bs": _bs,
-    **dict.fromkeys(("ns", "cr"), partial(_cubic, transforms.natural_cubic_spline)),
-    "cc": partial(_cubic, transforms.cyclic_cubic_spline),
-}
-
-#: Functions with jumps, across which a slope means nothing.
-STEPPED = frozenset(["floor", "ceil", "ceiling", "round"])
+#: Functions with jumps in their first argument, across which a slope means nothing.
+STEPPED = frozenset(["floor", "ceil", "ceiling", "round", "as.integer", "cut", "ifelse", "where"])
 
 CONSTANTS: dict[str, Any] = {
-    **dict.fromkeys(("TRUE", "True"), True),
-    **dict.fromkeys(("FALSE", "False"), False),
+    **dict.fromkeys(("TRUE", "True", "T"), True),
+    **dict.fromkeys(("FALSE", "False", "F"), False),
     "pi": np.pi,
+    "Inf": np.inf,
     **{f"contr.{scheme}": Contrast(scheme) for scheme in SCHEMES},
     **{scheme.capitalize(): Contrast(scheme) for scheme in SCHEMES},
 }
+
+_INSTEAD = {
+    "cbind": "Write a composition as a + b + c ~ terms, and a share as I(a / (a + b)) ~ terms.",
+    "interaction": "Cross factors as a:b, or as a * b with their main effects.",
+    "offset": "Add an offset to the other terms, outside any brackets: y ~ x + offset(z).",
+    **dict.fromkeys(("s", "te", "pb"), "For a smooth curve use a spline, such as ns(x, 4)."),
+}
+
+
+def unknown_function(name: str, known: Iterable[str]) -> str:
+    """What to tell the user about a call that is not listed."""
+    if name in _INSTEAD:
+        return f"{name}() cannot be used here. {_INSTEAD[name]}"
+    return (
+        f"{name}() is not a formula function.{suggestion(name, known)} "
+        f"To use your own, pass context={{{name!r}: function}}."
+    )

@@ -48,5 +48,5 @@ def check_rank(matrix: Array, names: Sequence[str], part: str, rows: str = "rows
     fault = f"is collinear with {quoted(partners)}" if partners else "is always zero"
     raise DataError(
         f"In the {part} part, {names[j]!r} {fault} in the {rows} used, so its coefficient cannot "
-        "be estimated. Remove a term, or merge levels."
+        "be estimated. Remove or simplify a term, or merge levels."
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_simplex._typing import Array
-from pymc_simplex.errors import DataError, listing, quoted
+from pymc_simplex.errors import DataError, listing, name_rows, quoted
 
 #: Numbers or booleans, dates (both NumPy arrays), or a ``pd.Categorical``.
 Column: TypeAlias = Any
@@ -45,6 +45,8 @@ def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, Mapping):
+        if data and all(np.isscalar(value) for value in data.values()):
+            return pd.DataFrame([data])
         try:
             return pd.DataFrame(dict(data), copy=False)
         except ValueError as error:
@@ -53,11 +55,20 @@ def as_frame(data: Any) -> pd.DataFrame:
                 f"The columns must be one-dimensional and equally long; got {shapes}."
             ) from error
     if hasattr(data, "to_pandas"):
-        return as_frame(data.to_pandas())
+        return _from_arrow(data)
     raise DataError(
         f"data must be a pandas or polars frame or a dict of arrays, not {type(data).__name__}. "
         "To read a file, use ps.read_table(path)."
     )
+
+
+def _from_arrow(data: Any) -> pd.DataFrame:
+    """Arrow lists unordered levels as they appear, which would let row order pick the reference."""
+    frame = as_frame(data.to_pandas())
+    for name, dtype in frame.dtypes.items():
+        if isinstance(dtype, pd.CategoricalDtype) and not dtype.ordered:
+            frame[name] = frame[name].cat.reorder_categories(dtype.categories.sort_values())
+    return frame
 
 
 def copy_columns(frame: pd.DataFrame, names: Iterable[str]) -> Table:
@@ -79,6 +90,8 @@ def as_column(series: pd.Series, name: str) -> Column:
         return series.to_numpy(copy=True)
     if isinstance(dtype, pd.CategoricalDtype):
         return series.array.copy()
+    if isinstance(dtype, pd.ArrowDtype | pd.SparseDtype) and dtype.kind in "OU":
+        series = series.astype(object)
     if dtype.kind == "m":
         return (series / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan)
     content = pd.api.types.infer_dtype(series, skipna=True)
@@ -93,7 +106,7 @@ def as_column(series: pd.Series, name: str) -> Column:
     if content in ("string", "boolean"):
         return pd.Categorical(series.to_numpy(dtype=object, na_value=None))
     text = series[series.map(lambda value: isinstance(value, str)).to_numpy(dtype=bool)]
-    cells = f" ({quoted(text, 3)} at index {listing(text.index, 3)})" if len(text) else ""
+    cells = f" ({quoted(text, 3)} in {name_rows(text.index, 3)})" if len(text) else ""
     raise DataError(
         f"Column {name!r} holds {content} values{cells}. Make it all numbers, text or dates."
     )

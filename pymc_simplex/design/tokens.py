@@ -14,8 +14,8 @@ _PATTERN = re.compile(
       | (?P<quoted>`[^`]+`)
       | (?P<string>"[^"]*"|'[^']*')
       | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)
-      | (?P<name>[^\W\d][\w.]*)
-      | (?P<symbol>%in%|%%|\*\*|\|\||[<>=!]=|[-+*/^:~|&!<>=,.%()\[\]])""",
+      | (?P<name>(?:splines::)?[^\W\d][\w.]*)
+      | (?P<symbol>%in%|%/%|%%|\*\*|\|\||[<>=!]=|[-+*/^:~|&!<>=,.%()\[\]])""",
     re.VERBOSE,
 )
 _CLOSERS = {"(": ")", "[": "]"}
@@ -48,7 +48,7 @@ def tokenize(text: str) -> list[Token]:
     for kind, piece in _scan(text):
         if kind != "space":
             if piece in _CLOSERS.values() and (not expected or expected.pop() != piece):
-                raise FormulaError(f"The {piece!r} in {text!r} closes no bracket.")
+                raise FormulaError(f"The {piece!r} in {excerpt(text)} closes no bracket.")
             tokens.append(Token(kind, piece, len(expected), spaced))
             if piece in _CLOSERS:
                 expected.append(_CLOSERS[piece])
@@ -56,7 +56,7 @@ def tokenize(text: str) -> list[Token]:
                 raise FormulaError(f"Brackets may be nested at most {MAX_NESTING} deep.")
         spaced = kind == "space"
     if expected:
-        raise FormulaError(f"A closing {expected[-1]!r} is missing in {text!r}.")
+        raise FormulaError(f"A closing {expected[-1]!r} is missing in {excerpt(text)}.")
     return tokens
 
 
@@ -67,7 +67,10 @@ def _scan(text: str) -> Iterator[tuple[str, str]]:
         if match is None:
             character = text[position]
             fault = "is never closed" if character in "`'\"" else "has no meaning in a formula"
-            raise FormulaError(f"The {character!r} at position {position + 1} of {text!r} {fault}.")
+            hint = " Name the column alone, without its frame." if character == "$" else ""
+            raise FormulaError(
+                f"The {character!r} at position {position + 1} of {excerpt(text)} {fault}.{hint}"
+            )
         yield str(match.lastgroup), match.group()
         position = match.end()
 
@@ -93,6 +96,11 @@ def closing(tokens: Sequence[Token], opening: int) -> int:
 def join(tokens: Sequence[Token]) -> str:
     """The tokens as the user spaced them."""
     return "".join(" " * token.spaced + token.text for token in tokens).strip()
+
+
+def excerpt(text: str) -> str:
+    """The text in quotes, cut short where it would drown a message."""
+    return repr(text if len(text) <= 120 else f"{text[:117]}...")
 
 
 def label(source: str) -> str:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from pymc_simplex._typing import Array
-from pymc_simplex.design.expressions import Context, evaluate
+from pymc_simplex.design.expressions import Context, evaluate, parse
 from pymc_simplex.design.factors import Contrast, Factor, coding, factorize, recode
 from pymc_simplex.design.formula import MAX_COLUMNS
-from pymc_simplex.design.functions import State
 from pymc_simplex.design.table import Table, as_number
 from pymc_simplex.design.tokens import label
+from pymc_simplex.design.transforms import State
 from pymc_simplex.errors import DataError, FormulaError, listing, name_rows, quoted
 
 
@@ -31,15 +31,17 @@ class Variable:
     def learn(cls, source: str, table: Table, context: Context) -> "Variable":
         states: dict[str, State] = {}
         value = evaluate(source, table, context, states)
+        if context:
+            _require_rowwise(value, source, table, context, states)
         if isinstance(value, pd.Categorical):
             _refuse_stray_text(value, source, table)
         if isinstance(value, pd.Categorical) or getattr(value, "dtype", None) == np.bool_:
             value = Factor(value)
         if not isinstance(value, Factor):
             return cls(source, states, 1 if value.ndim == 1 else value.shape[1])
-        contrast = value.contrast
         levels = _training_levels(value, source)
-        return cls(source, states, 1, levels, contrast.scheme, contrast.reference)
+        reference = _reference(value.contrast.reference, levels, source)
+        return cls(source, states, 1, levels, value.contrast.scheme, reference)
 
     def suffixes(self, reduced: bool) -> list[str]:
         """What follows the variable's name in the label of each of its columns."""
@@ -49,6 +51,8 @@ class Variable:
 
     def encode(self, table: Table, context: Context, reduced: bool) -> Array:
         """The variable's columns for complete rows, shaped ``(rows, columns)``."""
+        if not len(table):
+            return np.empty((0, len(self.suffixes(reduced))))
         if self.levels is None:
             return numbers(self.source, table, context, self.states).reshape(len(table), self.width)
         value = evaluate(self.source, table, context, self.states)
@@ -80,6 +84,39 @@ def numbers(source: str, table: Table, context: Context, states: dict[str, State
     return value
 
 
+def _require_rowwise(
+    value: Any, source: str, table: Table, context: Context, states: dict[str, State]
+) -> None:
+    """Refuse a variable whose value for a row changes with the other rows, as a rank does."""
+    expression = parse(source)
+    names = [*expression.functions, *(n for n in expression.names if n not in table.columns)]
+    if not (own := [name for name in names if name in context]):
+        return
+    for rows in (slice(0, 1), slice(len(table) // 2, None)):
+        try:
+            if _same(
+                _cells(evaluate(source, table.take(rows), context, states)), _cells(value)[rows]
+            ):
+                continue
+        except FormulaError:
+            pass
+        raise FormulaError(
+            f"With {quoted(own)} from context, {source} gives a row a value that depends on the "
+            "other rows, so predictions and effects would be wrong. Make it a column of the data, "
+            "or use center(), scale() or cut(), which remember the training rows."
+        )
+
+
+def _cells(value: Any) -> Array:
+    return np.asarray(value.values if isinstance(value, Factor) else value)
+
+
+def _same(left: Array, right: Array) -> bool:
+    if left.shape == right.shape and left.dtype.kind == right.dtype.kind == "f":
+        return np.allclose(left, right, rtol=1e-6, atol=1e-12, equal_nan=True)
+    return pd.Index(left.ravel()).equals(pd.Index(right.ravel()))
+
+
 def _is_stray(values: Any) -> Array:
     return pd.isna(pd.to_numeric(np.asarray(values, dtype=object), errors="coerce"))
 
@@ -96,8 +133,10 @@ def _not_numbers(value: Any, source: str, table: Table) -> str:
 
 def _refuse_stray_text(value: pd.Categorical, source: str, table: Table) -> None:
     """Numbers with a stray word among them would otherwise become a factor without notice."""
-    names = value.categories
-    if len(names) > 10 and names.inferred_type == "string" and _is_stray(names).mean() < 0.2:
+    if len(value.categories) <= 10 or value.categories.inferred_type != "string":
+        return
+    names = value.unique()
+    if len(names) > 10 and _is_stray(names).mean() < 0.2:
         raise DataError(
             f"{_not_numbers(value, source, table)} If it is a factor, write C({source})."
         )
@@ -108,9 +147,12 @@ def _training_levels(factor: Factor, source: str) -> list[Any]:
         raise FormulaError(f"{source} has several columns, so it cannot be a factor.")
     levels = factorize(factor.values)[1]
     if factor.levels is not None:
-        if unlisted := [level for level in levels if level not in factor.levels]:
+        # As in R, the level 2 may be given as "2".
+        found = {str(level): level for level in levels}
+        wanted = dict.fromkeys(map(str, factor.levels))
+        if unlisted := [level for level in found if level not in wanted]:
             raise DataError(f"The data have the levels {quoted(unlisted)}; add them to {source}.")
-        levels = [level for level in dict.fromkeys(factor.levels) if level in levels]
+        levels = [found[level] for level in wanted if level in found]
     if len(levels) > MAX_COLUMNS:
         raise FormulaError(
             f"{label(source)!r} has {len(levels):,} levels, and a part may have {MAX_COLUMNS:,} "
@@ -121,6 +163,11 @@ def _training_levels(factor: Factor, source: str) -> list[Any]:
             f"{label(source)!r} has only the level {quoted(levels)} in the rows used, so it has "
             "no effect to estimate. Remove it from the formula."
         )
-    if factor.contrast.reference not in (None, *levels):
-        raise FormulaError(f"The reference level in {source} is not among {quoted(levels)}.")
     return levels
+
+
+def _reference(given: Any, levels: list[Any], source: str) -> Any:
+    found = {str(level): level for level in levels}
+    if given is not None and str(given) not in found:
+        raise FormulaError(f"The reference level in {source} is not among {quoted(levels)}.")
+    return None if given is None else found[str(given)]
