@@ -4,11 +4,12 @@ import io
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from pymc_simplex.cli.arguments import build_parser
-from pymc_simplex.cli.messages import reword
+from pymc_simplex.cli.arguments import PATHS, build_parser
+from pymc_simplex.cli.messages import describe, reword
 
 __all__ = ["main"]
 
@@ -20,6 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
+    _decode(arguments)
     # Importing this takes a second, which --help and a mistyped flag need not wait for.
     from pymc_simplex.cli import commands
 
@@ -36,9 +38,24 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("pymc-simplex: interrupted", file=sys.stderr)
         return 130
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        print(f"pymc-simplex: error: {reword(str(error)) or type(error).__name__}", file=sys.stderr)
+        parts = [describe(error), *getattr(error, "__notes__", ())]
+        print("pymc-simplex: error:", *parts, file=sys.stderr)
         return 2
     return 0
+
+
+def _decode(arguments: Namespace) -> None:
+    """Under an ASCII locale, read names as UTF-8, as files are. Paths must keep their bytes."""
+
+    def decoded(value: Any) -> Any:
+        if isinstance(value, list):
+            return [decoded(item) for item in value]
+        if isinstance(value, str):
+            return value.encode(errors="surrogateescape").decode(errors="replace")
+        return value
+
+    for name in vars(arguments).keys() - PATHS:
+        setattr(arguments, name, decoded(getattr(arguments, name)))
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:

@@ -1,6 +1,7 @@
 """The command's flags and help."""
 
 import argparse
+from contextlib import suppress
 from typing import NoReturn
 
 from pymc_simplex._version import __version__
@@ -25,6 +26,7 @@ READING = (
     "missing",
     "text",
 )
+PATHS = {"file", "saved", "save", "report", "output"}
 FITTING = ("cov_type", "maxiter")
 SAMPLING = ("draws", "tune", "chains", "seed", "target_accept")
 
@@ -52,9 +54,24 @@ examples:
 """
 
 
+def _seed(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"must be a whole number of at least 0, not {text!r}")
+    return int(text)
+
+
+def _probability(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < 1:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"must lie between 0 and 1, such as 0.95, not {text!r}")
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"pymc-simplex: error: {message}. See {self.prog} --help.\n")
+        is_split = message.startswith("unrecognized") and " -" not in message
+        hint = "Put the formula in single quotes." if is_split else f"See {self.prog} --help."
+        self.exit(2, f"pymc-simplex: error: {message}. {hint}\n")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -129,8 +146,13 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--draws", type=int, metavar="N", help="--bayes: draws in each chain (default: 1000)")
     add("--tune", type=int, metavar="N", help="--bayes: warm-up draws in each chain")
     add("--chains", type=int, metavar="N", help="--bayes: the number of chains (default: 4)")
-    add("--seed", type=int, metavar="N", help="--bayes: makes the draws reproducible")
-    add("--target-accept", type=float, metavar="P", help="--bayes: raise it against divergences")
+    add("--seed", type=_seed, metavar="N", help="--bayes: makes the draws reproducible")
+    add(
+        "--target-accept",
+        type=_probability,
+        metavar="P",
+        help="--bayes: raise it against divergences",
+    )
 
 
 def _add_predict(parser: argparse.ArgumentParser) -> None:
@@ -143,7 +165,7 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
         help="mean (default), response (the range of a new observation), link, variance, or a "
         "parameter such as mu, sigma2, p0 or p1",
     )
-    add("--level", type=float, default=0.95, help="of the limits (default: 0.95)")
+    add("--level", type=_probability, default=0.95, help="of the limits (default: 0.95)")
     add(
         "--groups",
         choices=["conditional", "typical", "population"],

@@ -1,9 +1,10 @@
 """What ``fit`` and ``predict`` do."""
 
+import re
 import sys
 from argparse import Namespace
-from collections.abc import Iterable
-from contextlib import redirect_stdout
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from pymc_simplex import models
 from pymc_simplex._files import check_target, replacing
 from pymc_simplex.cli import output
 from pymc_simplex.cli.arguments import FITTING, MODELS, READING, SAMPLING
+from pymc_simplex.cli.messages import ROW_NUMBERS, flag
+from pymc_simplex.errors import DataError, name_rows, warn
 from pymc_simplex.results import Fit, Posterior, load
 from pymc_simplex.tables import read_table
 
@@ -22,14 +25,11 @@ def fit(arguments: Namespace) -> None:
     model_class = getattr(models, name)
     _check_flags(arguments, own, hasattr(model_class, "sample"))
     _check_outputs([arguments.file], [arguments.save, arguments.report])
-    model = model_class(arguments.formula, _read(arguments), **_given(arguments, own))
-    with redirect_stdout(sys.stderr):
-        if arguments.bayes:
-            options = _given(arguments, ("priors", *SAMPLING))
-            _say("Sampling the posterior…")
-            result = model.sample(random_seed=options.pop("seed", None), **options)
-        else:
-            result = model.fit(**_given(arguments, ("priors", *FITTING)))
+    data = _read(arguments)
+    with _explaining_rows(data), redirect_stdout(sys.stderr):
+        model = model_class(arguments.formula, data, **_given(arguments, own))
+        result = _estimate(model, arguments)
+        # The files come first, so that a closed pipe cannot cost a long run its results.
         if arguments.save:
             result.save(arguments.save)
             _say(f"Saved the result to {arguments.save}")
@@ -39,24 +39,30 @@ def fit(arguments: Namespace) -> None:
     print(output.as_json(result, arguments.model) if arguments.json else output.as_text(result))
 
 
+def _estimate(model: Any, arguments: Namespace) -> Fit | Posterior:
+    if not arguments.bayes:
+        return model.fit(**_given(arguments, ("priors", *FITTING)))
+    options = _given(arguments, ("priors", *SAMPLING))
+    _say("Sampling the posterior…")
+    seed = options.pop("seed", None)
+    return model.sample(random_seed=seed, progressbar=sys.stderr.isatty(), **options)
+
+
 def predict(arguments: Namespace) -> None:
     _check_outputs([arguments.saved, arguments.file], [arguments.output])
     result = load(arguments.saved)
     if not isinstance(result, Fit | Posterior):
-        raise ValueError(
-            f"{arguments.saved} holds a {type(result).__name__}, which cannot predict."
-        )
+        kind = type(result).__name__
+        raise ValueError(f"{arguments.saved} holds a {kind}, which cannot predict.")
     data = _read(arguments)
-    # A few rows of a column of labels may all look like numbers.
-    trained = result._spec.design.table.columns
-    labels = [
-        n
-        for n, c in trained.items()
-        if isinstance(c, pd.Categorical) and c.categories.inferred_type == "string"
-    ]
-    if misread := [name for name in labels if name in data and data[name].dtype.kind in "biufM"]:
+    if misread := _misread_labels(result, data):
         data = _read(arguments, text=[*(arguments.text or ()), *misread])
-    table = result.predict_interval(data, arguments.kind, arguments.level, groups=arguments.groups)
+    with _explaining_rows(data):
+        table = result.predict_interval(
+            data, arguments.kind, arguments.level, groups=arguments.groups
+        )
+    if (gaps := table.isna().all(axis=1)).any():
+        warn(f"No prediction for {name_rows(data.index[gaps])}, where a predictor is missing.")
     text = output.as_csv(data, table)
     if arguments.output is None:
         sys.stdout.write(text)
@@ -65,6 +71,18 @@ def predict(arguments: Namespace) -> None:
         # Without the byte-order mark, Excel would read the file in a legacy code page.
         temporary.write_text(text, encoding="utf-8-sig")
     _say(f"Wrote the predictions to {arguments.output}")
+
+
+def _misread_labels(result: Fit | Posterior, data: pd.DataFrame) -> list[str]:
+    """The columns that held text in the fit, and whose few new rows all look like numbers."""
+    return [
+        name
+        for name, column in result._spec.design.table.columns.items()
+        if isinstance(column, pd.Categorical)
+        and column.categories.inferred_type == "string"
+        and name in data
+        and data[name].dtype.kind != "O"
+    ]
 
 
 def _say(message: str) -> None:
@@ -76,32 +94,38 @@ def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 
 def _read(arguments: Namespace, **overrides: Any) -> pd.DataFrame:
-    return read_table(arguments.file, **{**_given(arguments, READING), **overrides})
+    """The file's table. Unless it names its rows, they count from 1, as people do."""
+    data = read_table(arguments.file, **{**_given(arguments, READING), **overrides})
+    if isinstance(data.index, pd.RangeIndex):
+        data.index = pd.RangeIndex(1, len(data) + 1)
+        data.attrs["source"] = ROW_NUMBERS  # Which summaries and reports show as a note.
+    return data
+
+
+@contextmanager
+def _explaining_rows(data: pd.DataFrame) -> Iterator[None]:
+    """Say how an error's rows are counted, since a spreadsheet also counts the header."""
+    try:
+        yield
+    except DataError as error:
+        if isinstance(data.index, pd.RangeIndex) and re.search(r"\brows? \d", str(error)):
+            error.add_note(ROW_NUMBERS)
+        raise
 
 
 def _check_flags(arguments: Namespace, own: Iterable[str], can_sample: bool) -> None:
     """Refuse every flag that would have no effect."""
-
-    def flag(name: str) -> str:
-        return f"--{name.replace('_', '-')}"
-
-    for name in _given(
-        arguments, sorted({n for _, names in MODELS.values() for n in names} - set(own))
-    ):
-        users = " or ".join(model for model, (_, names) in MODELS.items() if name in names)
-        raise ValueError(f"{flag(name)} is for --model {users}, not {arguments.model}.")
+    model, foreign = arguments.model, {n for _, names in MODELS.values() for n in names} - set(own)
+    if name := next(iter(_given(arguments, sorted(foreign))), None):
+        users = " or ".join(other for other, (_, names) in MODELS.items() if name in names)
+        raise ValueError(f"{flag(name)} is for --model {users}, not {model}.")
     if arguments.bayes and not can_sample:
-        raise ValueError(
-            f"--model {arguments.model} has no likelihood, so no posterior. Drop --bayes."
-        )
-    for name in _given(arguments, FITTING if arguments.bayes else SAMPLING):
-        raise ValueError(
-            f"{flag(name)} applies only {'without' if arguments.bayes else 'with'} --bayes."
-        )
+        raise ValueError(f"--model {model} has no likelihood, so no posterior. Drop --bayes.")
+    unused, when = (FITTING, "without") if arguments.bayes else (SAMPLING, "with")
+    if name := next(iter(_given(arguments, unused)), None):
+        raise ValueError(f"{flag(name)} applies only {when} --bayes.")
     if "groups" in own and arguments.groups is None:
-        raise ValueError(
-            f"--model {arguments.model} needs --groups, the column of each row's cluster."
-        )
+        raise ValueError(f"--model {model} needs --groups, the column of each row's cluster.")
 
 
 def _check_outputs(inputs: Iterable[str], outputs: Iterable[str | None]) -> None:

@@ -1,6 +1,7 @@
 """Results as text, JSON and CSV."""
 
 import json
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,22 @@ _FIGURES = ("converged", "llf", "aic", "bic", "scale", "pseudo_llf", "pseudo_aic
 def as_text(result: Fit | Posterior) -> str:
     lines = [result.summary()._text(reword)]
     if len(effects := result.effects()):
-        title = "Average effects on the expected proportion (per unit, or between levels)"
+        title = "Average effects on the expected proportion (per unit or day, or between levels)"
         lines += aligned([table_of(title, effects, {"lower": "2.5%", "upper": "97.5%"})])
     if isinstance(result, Posterior):
         diagnosis = result.diagnose()
-        lines += ["", diagnosis.verdict, diagnosis.evidence, *diagnosis.cautions]
+        lines += ["", diagnosis.verdict, diagnosis.evidence]
+    for caution in _cautions(result):
+        lines += ["", *textwrap.wrap(f"Caution: {caution}", 92)]
     return "\n".join(lines)
+
+
+def _cautions(result: Fit | Posterior) -> list[str]:
+    """What the report's verdict would add to the warnings."""
+    if isinstance(result, Posterior):
+        return [reword(message) for message in result.diagnose().cautions]
+    with np.errstate(all="ignore"):
+        return [reword(message) for message in result._cautions()] if result.converged else []
 
 
 def as_json(result: Fit | Posterior, model: str) -> str:
@@ -41,6 +52,7 @@ def as_json(result: Fit | Posterior, model: str) -> str:
         "params": summary.to_frame().reset_index().to_dict("records"),
         "effects": result.effects().reset_index().to_dict("records"),
         "warnings": [reword(message) for message in summary.warnings],
+        "cautions": _cautions(result),
         "notes": [reword(message) for message in summary.notes],
     }
     return json.dumps(_finite(document), indent=2, ensure_ascii=False, allow_nan=False)
@@ -52,6 +64,8 @@ def _finite(value: Any) -> Any:
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_finite(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 

@@ -1,17 +1,19 @@
 """Preparing the rows that a prediction is asked for."""
 
 from collections.abc import Collection, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pymc_simplex._typing import Array
-from pymc_simplex.design.table import Table, as_frame, copy_columns
+from pymc_simplex.design.expressions import parse
+from pymc_simplex.design.factors import factorize, plain
+from pymc_simplex.design.table import Column, Table, as_frame, copy_columns, is_date
 from pymc_simplex.errors import (
     DataError,
     check_choice,
-    listing,
     name_rows,
     quoted,
     suggestion,
@@ -46,7 +48,7 @@ def check_groups(spec: Specification, groups: str) -> None:
 def request(spec: Specification, data: Any, parts: Collection[str], groups: str) -> Request:
     """Encode ``data``, or the training rows, for a quantity that depends on ``parts``."""
     check_groups(spec, groups)
-    needed = [name for name, own in spec.formulas.items() if set(own) & set(parts)]
+    needed = spec.formulas_of(parts)
     if data is None:
         table = spec.design.table
         rows = spec.encode(table, needed, groups) if spec.groupings else spec.problem.rows
@@ -56,31 +58,27 @@ def request(spec: Specification, data: Any, parts: Collection[str], groups: str)
     for name in needed:
         _require(spec, name, groups, present)
     # A formula that this quantity does not need is still checked, if its columns were given.
-    others = [
-        n
-        for n in spec.formulas
-        if n not in needed and set(_columns(spec, [n], "typical")) <= set(present)
-    ]
-    table = copy_columns(
-        frame, dict.fromkeys(_columns(spec, needed, groups) + _columns(spec, others, "typical"))
-    )
-    _check_types(spec, table)
-    for name in others:
-        spec.encode(
-            table.take(~table.missing(_columns(spec, [name], "typical"))), [name], "typical"
-        )
-    complete = ~table.missing(_columns(spec, needed, groups))
-    _warn_beyond_splines(spec, table, needed)
-    return Request(spec.encode(table.take(complete), needed, groups), table.index, complete)
+    others = {
+        name: columns
+        for name in spec.formulas
+        if name not in needed and set(columns := _columns(spec, [name], "typical")) <= set(present)
+    }
+    required = _columns(spec, needed, groups)
+    table = _conform(spec, copy_columns(frame, dict.fromkeys(chain(required, *others.values()))))
+    for name, columns in others.items():
+        spec.encode(table.take(~table.missing(columns)), [name], "typical")
+    complete = ~table.missing(required)
+    kept = table if complete.all() else table.take(complete)
+    rows = spec.encode(kept, needed, groups)
+    _warn_beyond_splines(spec, kept, needed)
+    _warn_of_new_text(spec, kept, needed)
+    return Request(rows, table.index, complete)
 
 
 def _columns(spec: Specification, formulas: Sequence[str], groups: str) -> list[str]:
-    parts = [spec.design.parts[name] for name in formulas]
-    sources = [variable.source for part in parts for variable in part.variables]
+    sources = [variable.source for variable in spec.variables(formulas)]
     if groups == "conditional":
-        sources += [
-            source for part in parts for grouping in part.groupings for source in grouping.factor
-        ]
+        sources += [s for name, g in spec.groupings if name in formulas for s in g.factor]
     return spec.design.columns_in(sources)
 
 
@@ -97,24 +95,56 @@ def _require(spec: Specification, formula: str, groups: str, present: Sequence[s
         )
 
 
-def _check_types(spec: Specification, table: Table) -> None:
-    """Dates and numbers both become floats, so one in the other's place would pass unnoticed."""
+def _conform(spec: Specification, table: Table) -> Table:
+    """The new columns in the training columns' types, so that expressions mean the same."""
     for name, column in table.columns.items():
-        was, now = (
-            getattr(c.dtype, "kind", "O") for c in (spec.design.table.columns[name], column)
-        )
-        if (was == "M") != (now == "M") and not table.missing([name]).all():
-            kind = "dates" if was == "M" else "no dates"
-            raise DataError(f"{name!r} held {kind} when the model was fitted. Convert it to match.")
+        trained = spec.design.table.columns[name]
+        if is_date(trained) != is_date(column) and not pd.isna(column).all():
+            # Dates and numbers both become floats, so one in the other's place would pass.
+            if is_date(trained):
+                raise DataError(f"{name!r} held dates when the model was fitted. Give it dates.")
+            if not isinstance(trained, pd.Categorical):
+                raise DataError(f"{name!r} held numbers when the model was fitted, not dates.")
+        if isinstance(trained, pd.Categorical):
+            table = table.assign(name, _as_levels(column, trained))
+    return table
+
+
+def _as_levels(column: Column, trained: pd.Categorical) -> pd.Categorical:
+    """A categorical with the training levels in their order, matched as text, then any others."""
+    codes, found = factorize(column)
+    levels = {str(plain(level)): level for level in trained.categories}
+    for level in found:
+        levels.setdefault(str(level), str(level) if level in trained.categories else level)
+    position = {text: i for i, text in enumerate(levels)}
+    codes = np.array([*(position[str(level)] for level in found), -1])[codes]
+    has_order = trained.ordered and len(levels) == len(trained.categories)
+    return pd.Categorical.from_codes(codes, list(levels.values()), has_order)
 
 
 def _warn_beyond_splines(spec: Specification, table: Table, formulas: Sequence[str]) -> None:
-    variables = [variable for name in formulas for variable in spec.design.parts[name].variables]
+    variables = spec.variables(formulas)
     splines = [v.source for v in variables if any("knots" in state for state in v.states.values())]
     for name in spec.design.columns_in(splines):
         old, new = spec.design.table.columns[name], table.columns[name]
-        if isinstance(new, np.ndarray) and (beyond := (new < old.min()) | (new > old.max())).any():
+        if not len(new) or isinstance(new, pd.Categorical):
+            continue
+        if (beyond := (new < old.min()) | (new > old.max())).any():
             warn(
-                f"{name!r} lies outside the fitted range ({listing([old.min(), old.max()])}) in "
-                f"{name_rows(table.index[beyond])}, where its spline is extrapolated."
+                f"{name!r} lies outside the fitted range ({plain(old.min())} to "
+                f"{plain(old.max())}) in {name_rows(table.index[beyond])}, where its spline is "
+                "extrapolated."
+            )
+
+
+def _warn_of_new_text(spec: Specification, table: Table, formulas: Sequence[str]) -> None:
+    """A factor refuses a new level, but a test such as ``arm == 'a'`` just finds it false."""
+    tested = {name for v in spec.variables(formulas) for name in parse(v.source).stepped}
+    for name in sorted(tested & set(table.columns)):
+        old, new = spec.design.table.columns[name], table.columns[name]
+        if isinstance(old, pd.Categorical) and (unseen := ~new.isin(old.unique())).any():
+            warn(
+                f"{name!r} has the level {quoted(new[unseen].unique())} in "
+                f"{name_rows(table.index[unseen])}, which the fitted rows did not have. "
+                "Check its spelling."
             )

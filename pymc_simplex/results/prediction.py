@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from pymc_simplex._typing import Array, Predictors
 from pymc_simplex.fitting.marginal import hermite_rule
-from pymc_simplex.fitting.problem import Problem, Rows
+from pymc_simplex.fitting.problem import Block, Problem, Rows
 from pymc_simplex.fitting.spread import cholesky, dot, effect_covariance, effects_from
 
 # Rows are taken in blocks of about this many rows times draws.
@@ -108,44 +109,46 @@ class Forecast:
         """The quantity for each draw and row, averaged over the open effects."""
         family, eta = self.problem.family, self.known_predictors(draws)
         quantity = family.quantities()[kind]
-        first = second = mean = total = 0.0
+        total = first = second = np.zeros(())
         for weight, shifted in self._nodes(eta, quantity.parts, draws.theta):
             total = total + weight * quantity.compute(shifted)
             if kind == "variance" and weight < 1:
                 mean = family.predict("mean", shifted)
                 first, second = first + weight * mean, second + weight * mean**2
         # The variance of the groups' means adds to the mean of their variances.
-        return np.asarray(total + (second - first**2))
+        return total + (second - first**2)
 
     def _nodes(
         self, eta: Predictors, parts: Sequence[str], theta: Array
     ) -> Iterator[tuple[float, Predictors]]:
         """Quadrature weights and predictors for the integral over the open effects."""
         opened = [
-            (block, z, effect_covariance(self.problem, block, theta))
+            (block, z)
             for k, block in enumerate(self.problem.blocks)
             if (z := self.open_loadings(k)) is not None and z.any()
         ]
-        parts = [part for part in parts if any(part in block.parts for block, _, _ in opened)]
+        parts = [part for part in parts if any(part in block.parts for block, _ in opened)]
         if not parts:
             yield 1.0, eta
             return
-        cov = [[1e-14 * (a == b) for b in parts] for a in parts]
-        for block, z, own in opened:
-            for (j, (a, _)), (k, (b, _)) in (
-                (x, y) for x in enumerate(block.effects) for y in enumerate(block.effects)
-            ):
-                if a in parts and b in parts:
-                    cov[parts.index(a)][parts.index(b)] += (
-                        own[:, j, k, None] * (1 + 1e-12 * (j == k)) * z[:, j] * z[:, k]
-                    )
-        with np.errstate(invalid="ignore"):
-            root = [[np.nan_to_num(entry) for entry in row] for row in cholesky(cov)]
+        root = self._open_spread(opened, parts, theta)
         for weight, node in zip(*_rule(len(parts)), strict=True):
-            yield (
-                weight,
-                {**eta, **{p: eta[p] + dot(row, node) for p, row in zip(parts, root, strict=True)}},
-            )
+            shifted = {p: eta[p] + dot(row, node) for p, row in zip(parts, root, strict=True)}
+            yield weight, {**eta, **shifted}
+
+    def _open_spread(
+        self, opened: Sequence[tuple[Block, Array]], parts: Sequence[str], theta: Array
+    ) -> list[list[Array]]:
+        """The Cholesky factor of the covariance that the open effects give to the predictors."""
+        # The small additions to the diagonal keep a singular covariance factorisable.
+        cov: list[list[Any]] = [[1e-14 * (a == b) for b in parts] for a in parts]
+        for block, z in opened:
+            own = effect_covariance(self.problem, block, theta)
+            wanted = [(k, parts.index(p)) for k, (p, _) in enumerate(block.effects) if p in parts]
+            for (j, a), (k, b) in product(wanted, repeat=2):
+                cov[a][b] += own[:, j, k, None] * (1 + 1e-12 * (j == k)) * z[:, j] * z[:, k]
+        with np.errstate(invalid="ignore"):
+            return [[np.nan_to_num(entry) for entry in row] for row in cholesky(cov)]
 
     def by_rows(self, function: Callable[["Forecast", bool], Array], draws: int) -> Array:
         """``function(block of rows, whether they are open)``, put together in the rows' order."""

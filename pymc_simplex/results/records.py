@@ -1,5 +1,6 @@
 """A result taken apart into JSON, plain arrays and ArviZ groups, which is what a file holds."""
 
+import datetime
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,9 +10,11 @@ import pandas as pd
 from pymc_simplex._typing import Array
 from pymc_simplex.bayes.defaults import Priors
 from pymc_simplex.bayes.priors import prior_from_state, prior_state
+from pymc_simplex.design.build import own_entries
 from pymc_simplex.design.design import Design
 from pymc_simplex.design.factors import plain
 from pymc_simplex.design.table import Table
+from pymc_simplex.errors import FormulaError, quoted
 from pymc_simplex.families import Family
 from pymc_simplex.specification import Specification
 
@@ -22,60 +25,97 @@ class Record(NamedTuple):
     groups: dict[str, Any]  #: xarray datasets, stored where ArviZ looks for them.
 
     def put_column(self, key: str, column: Any) -> None:
-        """Store an array, a categorical or a one-level index."""
+        """Store an array, a categorical or a one-level index, with its type."""
         dtype = column.dtype
         if isinstance(dtype, np.dtype) and dtype.kind in "biufMm":
-            values = np.asarray(column)
-            self.arrays[key] = (
-                values.view(np.int64)
-                if dtype.kind in "Mm"
-                else values.astype(float)
-                if dtype.kind in "bf"
-                else values
-            )
-            self.facts[key] = {"dtype": dtype.str}
+            self.arrays[key] = _as_netcdf(np.asarray(column))
+            self.facts[key] = {"type": "array", "dtype": dtype.str}
         elif isinstance(dtype, pd.DatetimeTZDtype):
-            self.put_column(key, column.tz_convert(None))
-            self.facts[key]["tz"] = str(dtype.tz)
+            self.put_column(f"{key}_utc", column.tz_convert(None))
+            self.facts[key] = {"type": "zoned", "zone": _zone_name(dtype.tz)}
         elif isinstance(dtype, pd.PeriodDtype):
-            self.arrays[key], self.facts[key] = column.asi8, {"period": column.freqstr}
+            self.arrays[key] = column.asi8
+            self.facts[key] = {"type": "periods", "freq": column.freqstr}
+        elif isinstance(dtype, pd.IntervalDtype):
+            self.put_column(f"{key}_left", column.left)
+            self.put_column(f"{key}_right", column.right)
+            self.facts[key] = {"type": "intervals", "closed": column.closed}
+        elif isinstance(dtype, pd.CategoricalDtype):
+            self.put_column(f"{key}_levels", column.categories)
+            self.arrays[key] = np.asarray(column.codes)
+            self.facts[key] = {"type": "factor", "ordered": bool(dtype.ordered)}
         else:
-            is_factor = isinstance(dtype, pd.CategoricalDtype)
-            factor = pd.Categorical(column) if is_factor else None
-            codes, levels = (
-                (factor.codes, factor.categories) if factor is not None else pd.factorize(column)
-            )
-            self.arrays[key] = np.asarray(codes, dtype=np.int64)
-            ordered = None if factor is None else bool(factor.ordered)
-            self.facts[key] = {"levels": [plain(level) for level in levels], "ordered": ordered}
+            self.facts[key] = {"type": "labels", "values": [_as_json(label) for label in column]}
 
     def get_column(self, key: str) -> Any:
-        about, values = self.facts[key], self.arrays[key]
-        if "period" in about:
-            return pd.PeriodIndex.from_ordinals(values, freq=about["period"])
-        if "levels" in about and about["ordered"] is None:
-            return np.array([*about["levels"], None], dtype=object)[values].tolist()
-        if "levels" in about:
-            return pd.Categorical.from_codes(values, about["levels"], about["ordered"])
-        dtype = np.dtype(about["dtype"])
-        values = values.view(dtype) if dtype.kind in "Mm" else values.astype(dtype)
-        return (
-            pd.DatetimeIndex(values, tz="UTC").tz_convert(about["tz"]) if "tz" in about else values
-        )
+        about = self.facts[key]
+        match about["type"]:
+            case "array":
+                dtype, values = np.dtype(about["dtype"]), self.arrays[key]
+                return values.view(dtype) if dtype.kind in "Mm" else values.astype(dtype)
+            case "zoned":
+                instants = pd.DatetimeIndex(self.get_column(f"{key}_utc"), tz="UTC")
+                return instants.tz_convert(about["zone"])
+            case "periods":
+                return pd.PeriodIndex.from_ordinals(self.arrays[key], freq=about["freq"])
+            case "intervals":
+                ends = self.get_column(f"{key}_left"), self.get_column(f"{key}_right")
+                return pd.IntervalIndex.from_arrays(*ends, closed=about["closed"])
+            case "factor":
+                levels = self.get_column(f"{key}_levels")
+                return pd.Categorical.from_codes(self.arrays[key], levels, about["ordered"])
+        return pd.Index([_from_json(label) for label in about["values"]], tupleize_cols=False)
 
     def put_index(self, key: str, index: pd.Index) -> None:
-        self.facts[key] = [None if name is None else plain(name) for name in index.names]
-        for level in range(index.nlevels):
-            self.put_column(f"{key}_{level}", index.get_level_values(level))
+        is_multi = isinstance(index, pd.MultiIndex)
+        self.facts[key] = {"names": [_as_json(name) for name in index.names], "multi": is_multi}
+        # Levels and codes keep the levels' order, on which pandas' look-ups rely.
+        for k, level in enumerate(index.levels if is_multi else [index]):
+            self.put_column(f"{key}_{k}", level)
+        if is_multi:
+            self.arrays[key] = np.array(index.codes)
 
     def get_index(self, key: str) -> pd.Index:
-        names = self.facts[key]
-        levels = [self.get_column(f"{key}_{level}") for level in range(len(names))]
-        return (
-            pd.MultiIndex.from_arrays(levels, names=names)
-            if len(names) > 1
-            else pd.Index(levels[0], name=names[0])
-        )
+        names = [_from_json(name) for name in self.facts[key]["names"]]
+        levels = [self.get_column(f"{key}_{k}") for k in range(len(names))]
+        if self.facts[key]["multi"]:
+            return pd.MultiIndex(levels, list(self.arrays[key]), names=names)
+        return pd.Index(levels[0], name=names[0])
+
+
+def _as_netcdf(values: Array) -> Array:
+    """netCDF has no booleans, half floats or NumPy dates."""
+    if values.dtype.kind in "Mm":
+        return values.view(np.int64)
+    if values.dtype.kind == "b":
+        return values.view(np.int8)
+    return values.astype(float, copy=False) if values.dtype.kind == "f" else values
+
+
+def _zone_name(zone: Any) -> str:
+    """A name that pandas reads back. Without one, the same instants are shown in UTC."""
+    try:
+        pd.Timestamp(0, tz=str(zone))
+    except (KeyError, ValueError):
+        return "UTC"
+    return str(zone)
+
+
+def _as_json(label: Any) -> Any:
+    """A label of a row or a level. One of a type that is not listed here becomes its text."""
+    if isinstance(label, str):
+        return label
+    if isinstance(label, tuple):
+        return [_as_json(part) for part in label]
+    if type(label) is datetime.date:
+        return {"date": label.isoformat()}
+    return None if pd.isna(label) else plain(label)
+
+
+def _from_json(label: Any) -> Any:
+    if isinstance(label, list):
+        return tuple(map(_from_json, label))
+    return datetime.date.fromisoformat(label["date"]) if isinstance(label, dict) else label
 
 
 def model_record(spec: Specification, priors: Priors, fixed: Array) -> Record:
@@ -85,11 +125,12 @@ def model_record(spec: Specification, priors: Priors, fixed: Array) -> Record:
         "design": spec.design.state(),
         "family": {"key": spec.family.key, "options": spec.family.options()},
         "correlation": dict(spec.correlation),
+        "context": list(spec.design.context),
         "columns": list(table.columns),
         "parameters": [list(label) for label in spec.problem.labels],
         "priors": [prior_state(priors[label]) for label in spec.problem.labels],
     }
-    record = Record(facts, {"fixed": fixed}, {})
+    record = Record(facts, {"fixed": fixed, "fingerprint": _fingerprint(spec)}, {})
     record.put_index("index", table.index)
     for position, column in enumerate(table.columns.values()):
         record.put_column(f"column_{position}", column)
@@ -97,12 +138,43 @@ def model_record(spec: Specification, priors: Priors, fixed: Array) -> Record:
 
 
 def read_model(record: Record, context: Mapping[str, Any]) -> tuple[Specification, Priors, Array]:
+    """What ``model_record`` stored, once the formula is seen to give the same numbers."""
     facts = record.facts
+    if absent := [name for name in facts["context"] if name not in context]:
+        raise FormulaError(
+            f"The saved formula takes {quoted(absent)} from context, which a file does not hold. "
+            f"Load it in Python with ps.load(path, context={{{absent[0]!r}: ...}})."
+        )
+    own = own_entries(context, facts["context"])
     columns = {name: record.get_column(f"column_{i}") for i, name in enumerate(facts["columns"])}
-    design = Design.from_state(facts["design"], Table(columns, record.get_index("index")), context)
+    design = Design.from_state(facts["design"], Table(columns, record.get_index("index")), own)
     family = Family.registry[facts["family"]["key"]](**facts["family"]["options"])
     spec = Specification(design, family, facts["correlation"])
-    if [list(label) for label in spec.problem.labels] != facts["parameters"]:
-        raise ValueError("its formula no longer gives the saved parameters")
+    if not _gives_the_same(spec, record):
+        if own:
+            raise FormulaError(
+                f"With this context the formula gives other values than when it was saved. Pass "
+                f"the same {quoted(own)} as then."
+            )
+        raise ValueError("its formula no longer gives the saved design")
     priors = dict(zip(spec.problem.labels, map(prior_from_state, facts["priors"]), strict=True))
     return spec, priors, record.arrays["fixed"]
+
+
+def _fingerprint(spec: Specification) -> Array:
+    """An uneven sum down each encoded column, and the size against which to judge its rounding."""
+    problem, rows = spec.problem, spec.problem.rows
+    arrays = [problem.y, *rows.matrices.values(), *rows.offsets.values(), *rows.loadings]
+    arrays += [*rows.codes, *([] if problem.weights is None else [problem.weights])]
+    weights = np.cos(np.arange(rows.n))
+    columns = (column for array in arrays for column in array.reshape(rows.n, -1).T)
+    return np.array([(weights @ column, np.abs(column).sum()) for column in columns])
+
+
+def _gives_the_same(spec: Specification, record: Record) -> bool:
+    now, then = _fingerprint(spec), record.arrays["fingerprint"]
+    return (
+        [list(label) for label in spec.problem.labels] == record.facts["parameters"]
+        and now.shape == then.shape
+        and bool((np.abs(now - then) <= 1e-7 * then[:, 1:]).all())
+    )

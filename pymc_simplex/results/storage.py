@@ -1,7 +1,11 @@
 """Saving a result as one netCDF file, and loading it without running anything from the file.
 
-The root has the attributes ``format_version``, ``checksum`` and ``pymc_simplex``, a JSON string.
-Arrays are in the group ``result``. A posterior also has ArviZ's groups.
+The root has the attributes ``format_version`` and ``pymc_simplex``, a JSON string. Arrays are in
+the group ``result``. A posterior also has ArviZ's groups.
+
+The file ends in a seal, which netCDF readers ignore: a line with the SHA-256 of all before it.
+HDF5 overlooks damage inside an array, and can hang or crash on damage elsewhere, so it is given
+only files whose seal holds.
 """
 
 import hashlib
@@ -9,9 +13,7 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Self
-
-import numpy as np
+from typing import Any, BinaryIO, ClassVar, Self
 
 from pymc_simplex._files import PathLike, replacing
 from pymc_simplex._version import __version__
@@ -20,6 +22,9 @@ from pymc_simplex.results.records import Record
 
 FORMAT_VERSION = 1
 _ARRAYS = "result"
+_SEAL = b"\npymc_simplex sha256 "
+_SEAL_SIZE = len(_SEAL) + 64
+_HDF5 = b"\x89HDF"
 
 
 class Saveable(ABC):
@@ -53,29 +58,21 @@ class Saveable(ABC):
             name: ([f"{name}_dim{k}" for k in range(v.ndim)], v)
             for name, v in record.arrays.items()
         }
-        groups = {_ARRAYS: xr.Dataset(arrays), **record.groups}
-        tree = xr.DataTree.from_dict(groups)
-        tree.attrs = {
-            "format_version": FORMAT_VERSION,
-            "pymc_simplex": text,
-            "checksum": _checksum(text, groups),
-        }
+        tree = xr.DataTree.from_dict({_ARRAYS: xr.Dataset(arrays), **record.groups})
+        tree.attrs = {"format_version": FORMAT_VERSION, "pymc_simplex": text}
         with replacing(path) as temporary:
             tree.to_netcdf(temporary, engine="h5netcdf")
+            with temporary.open("rb+") as file:
+                file.write(_seal(file, temporary.stat().st_size))
 
 
-def _checksum(text: str, groups: Mapping[str, Any]) -> str:
-    """A digest of the content, since HDF5 does not notice damage inside an array."""
-    digest = hashlib.sha256(text.encode())
-    for group in sorted(groups):
-        for name in sorted(groups[group].variables):
-            values = groups[group][name].to_numpy()
-            digest.update(f"{group}/{name}{values.shape}".encode())
-            if values.dtype.kind in "biuf":
-                digest.update(np.ascontiguousarray(values, dtype="<f8").data)
-            else:
-                digest.update(json.dumps([str(value) for value in values.ravel()]).encode())
-    return digest.hexdigest()
+def _seal(file: BinaryIO, size: int) -> bytes:
+    """The seal of the file's first ``size`` bytes, after which the file is left."""
+    digest = hashlib.sha256()
+    file.seek(0)
+    for start in range(0, size, 2**20):
+        digest.update(file.read(min(2**20, size - start)))
+    return _SEAL + digest.hexdigest().encode()
 
 
 def load(path: PathLike, *, context: Mapping[str, Any] | None = None) -> Any:
@@ -90,37 +87,48 @@ def load(path: PathLike, *, context: Mapping[str, Any] | None = None) -> Any:
     Raises
     ------
     DataError
-        If the file is damaged, is not a saved result, or comes from a newer release.
+        If the file is damaged, was changed by another program, is not a saved result, or comes
+        from a newer release.
+    FormulaError
+        If ``context`` lacks an entry that the formula uses, or gives other values than before.
     """
     file = Path(path).expanduser()
     if not file.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
+    _check_seal(file)
     try:
         record = _read(file)
-        return Saveable._kinds[record.facts["kind"]]._from_record(record, dict(context or {}))
-    except (DataError, FormulaError, PermissionError, MemoryError):
+        return Saveable._kinds[record.facts["kind"]]._from_record(record, context or {})
+    except (DataError, FormulaError):
         raise
-    except Exception as error:  # HDF5 and the layers above it raise many types on damaged input.
+    except (OSError, LookupError, TypeError, ValueError) as error:
         raise DataError(
-            f"{path} is damaged, or is not a result saved by pymc_simplex ({type(error).__name__}: "
-            f"{error}). Restore it from a copy, or fit and save again."
+            f"{path} cannot be read by pymc_simplex {__version__} ({type(error).__name__}: "
+            f"{error}). Open it with the release that wrote it, or fit and save again."
         ) from error
+
+
+def _check_seal(path: Path) -> None:
+    with path.open("rb") as file:
+        if file.read(len(_HDF5)) != _HDF5:
+            raise DataError(f"{path} is not a result saved by pymc_simplex, or is damaged.")
+        if _seal(file, path.stat().st_size - _SEAL_SIZE) != file.read():
+            raise DataError(
+                f"{path} is damaged, or was not last written by pymc_simplex. Restore it from a "
+                "copy, or fit and save again."
+            )
 
 
 def _read(file: Path) -> Record:
     import xarray as xr
 
     with xr.open_datatree(file, engine="h5netcdf") as tree:
-        if "pymc_simplex" not in tree.attrs:
-            raise DataError(f"{file} is a netCDF file, but not a result saved by pymc_simplex.")
         if (version := int(tree.attrs["format_version"])) > FORMAT_VERSION:
             raise DataError(
                 f"{file} has format version {version}, from a newer pymc_simplex; this one "
                 f"({__version__}) reads up to {FORMAT_VERSION}. Upgrade pymc_simplex to open it."
             )
         groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
-        text, checksum = tree.attrs["pymc_simplex"], tree.attrs["checksum"]
-    if _checksum(text, groups) != checksum:
-        raise ValueError("its content does not match its checksum")
+        text = tree.attrs["pymc_simplex"]
     arrays = {str(name): array.to_numpy() for name, array in groups.pop(_ARRAYS).items()}
     return Record(json.loads(text), arrays, groups)

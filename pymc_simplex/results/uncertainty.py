@@ -71,7 +71,9 @@ class Delta:
         values = function(Draws(self.theta + np.vstack([0 * self.theta, moves, -moves])))
         centre, (ahead, behind) = values[0, ..., None], np.split(values[1:], 2)
         error = np.linalg.norm(ahead - behind, axis=0)[..., None] / (2 * _STEP)
-        reach = critical_value(level, self.df) * error * [-1, 1] + 0 * self.cov.sum()
+        if not np.isfinite(self.cov).all():
+            error = np.full_like(error, np.nan)
+        reach = critical_value(level, self.df) * error * [-1, 1]
         if range == "real":
             return centre + reach
         with np.errstate(all="ignore"):
