@@ -148,7 +148,7 @@ class JointPrior:
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         """Parameter vectors, shaped ``(size, parameters)``."""
-        problem, theta = self.problem, np.zeros((size, len(self.fixed)))
+        problem, theta = self.problem, np.ones((size, len(self.fixed)))
         for part in sorted(problem.terms, key=lambda part: part in problem.family.parts):
             span = problem.slices[part]
             theta[:, span] = self.draw_part(part, rng, size, self.drift(theta)[:, span])

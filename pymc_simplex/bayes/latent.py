@@ -73,7 +73,7 @@ class Latent(Transform):
 
     # A transform's inputs begin with the variable's generator and size.
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self.whiten(value, *self._parents(inputs[2:]))
+        return pt.specify_shape(self.whiten(value, *self._parents(inputs[2:])), self.white_shape)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return pt.specify_shape(self._colour(value, inputs[2:])[0], self.shape)

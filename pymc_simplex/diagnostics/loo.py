@@ -35,10 +35,12 @@ def cross_validate(
     import arviz_stats as azs
 
     rng = np.random.default_rng(0)
+    # A stuck chain repeats one draw, and ArviZ refuses a tail of equal values.
+    nudge = np.linspace(0, 1e-10, shape[0] * shape[1])[:, None]
     pieces, pits = [], []
     for y, eta in blocks:
         loglik = xr.DataArray(
-            family.loglik(y, eta).reshape(*shape, -1), dims=("chain", "draw", ROW)
+            (family.loglik(y, eta) + nudge).reshape(*shape, -1), dims=("chain", "draw", ROW)
         )
         tree = xr.DataTree.from_dict({"log_likelihood": xr.Dataset({"y": loglik})})
         with warnings.catch_warnings():

@@ -158,6 +158,12 @@ class Family(ABC):
         """
         return {}
 
+    def replicates(
+        self, y: Array, eta: Predictors, rng: np.random.Generator
+    ) -> list[tuple[Array, tuple[str, ...]]]:
+        """Bootstrap responses: a plain draw, then any that some parts are to be refitted to instead."""
+        return [(self.draw(eta, rng), ())]
+
     def mass(self, y: Array, eta: Predictors) -> Array | float:
         """P(Y = y)."""
         return (

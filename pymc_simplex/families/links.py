@@ -134,8 +134,7 @@ class Cauchit(Link):
         return -np.log(np.pi * (1 + eta**2)), -2 * eta / (1 + eta**2)
 
 
-LOGIT = Logit()
-_LINKS = {link.name: link for link in (LOGIT, Probit(), CLogLog(), LogLog(), Cauchit())}
+_LINKS = {link.name: link for link in (Logit(), Probit(), CLogLog(), LogLog(), Cauchit())}
 _LINKS["neglog"] = _LINKS["loglog"]
 
 

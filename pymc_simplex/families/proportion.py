@@ -11,7 +11,7 @@ from scipy import special
 from pymc_simplex._typing import Array, Predictors, Tensor
 from pymc_simplex.errors import DataError, count, name_rows
 from pymc_simplex.families.base import Curvature, Derivatives, Family, PriorScales, Quantity
-from pymc_simplex.families.links import LOGIT, get_link
+from pymc_simplex.families.links import get_link
 
 #: The floats nearest to 0 and 1 that a density on the open interval can take.
 OPEN_INTERVAL = (np.finfo(float).tiny, 1 - np.finfo(float).epsneg)
@@ -83,7 +83,7 @@ class ProportionFamily(Family):
     ) -> Derivatives:
         log_odds = self.link.log_odds(eta["mean"])
         result = self.log_odds_derivatives(y, log_odds, eta, curvature)
-        if self.link is LOGIT:
+        if self.link.name == "logit":
             return result
         first, second = self.link.slopes(eta["mean"], log_odds)
         information = {

@@ -154,6 +154,14 @@ class ZOISFamily(SimplexFamily):
     def draw(self, eta: Predictors, rng: np.random.Generator) -> Array:
         return kernels.draw(*self._parameters(eta), rng)
 
+    def replicates(
+        self, y: Array, eta: Predictors, rng: np.random.Generator
+    ) -> list[tuple[Array, tuple[str, ...]]]:
+        # The likelihood separates, so the simplex part is redrawn on the rows that were interior.
+        # Its errors are then conditional on those rows, like ``bse`` and like the paper's.
+        inner = np.where(_interior(y), super().draw(eta, rng), y)
+        return [(self.draw(eta, rng), ()), (inner, (*SimplexFamily.parts, "group"))]
+
     def observe(self, name: str, eta: Mapping[str, Tensor], **options: Any) -> Tensor:
         from pymc_simplex.distributions import ZOIS
 

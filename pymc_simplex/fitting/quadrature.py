@@ -133,17 +133,21 @@ class _Search:
     def _frozen(self, u: Array, grid: Grid) -> Point:
         return self.evaluate(u, grid)[0]
 
-    def corners(self, size: int) -> Corners | None:
-        linear = self.marginal.linear
-        if linear.corners is None:
+    def corners(self) -> Corners | None:
+        if self.settings.penalty is None:
             return None
-        return Corners(*map(np.append, linear.corners, Corners.none(size - linear.size)))
+        # A prior may have a kink where a signed standard deviation passes zero, so stop short of it.
+        is_sd = [(np.arange(len(s.free)) < s.size)[s.free] for s in self.spreads]
+        own = Corners.none(sum(map(len, is_sd)))
+        own.lower[np.concatenate(is_sd)] = _ZERO / 50
+        linear = self.marginal.linear
+        return Corners(*map(np.append, linear.corners or Corners.none(linear.size), own))
 
     def climb(self, u: Array) -> tuple[Ascent, float]:
         """The maximum, and how far the last rise in the node count moved it."""
         linear, left = self.marginal.linear, self.settings.maxiter
         metric = 9 * block_diag(linear.metric, 2 * np.eye(len(u) - linear.size))
-        climb = partial(maximise, metric=metric, corners=self.corners(len(u)))
+        climb = partial(maximise, metric=metric, corners=self.corners())
         value, moved = np.nan, np.inf
         for nodes in SCHEDULES[sum(spread.size for spread in self.spreads)]:
             if moved > 0.3 and left > 1:
@@ -213,7 +217,7 @@ class Quadrature(Estimator):
             u, grid, linear = ascent.z[0], search.grid, search.marginal.linear
             theta, iterations = search.to_params(u), int(ascent.iterations[0])
             assert grid is not None
-            corners = search.corners(len(u))
+            corners = search.corners()
             (_, cov), groups = search.expansion(u, grid, corners and corners.touching(u))
             llf = float(search.marginal.integrate(*search.split(u), grid)[0].value) + log_base(
                 problem

@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from pymc_simplex._typing import Array
+from pymc_simplex._typing import Array, Predictors
 from pymc_simplex.fitting.estimate import Estimator, Settings
 from pymc_simplex.fitting.problem import Problem
 from pymc_simplex.fitting.spread import draw_effects
 from pymc_simplex.parallel import one_blas_thread
 
 
-def draw_responses(problem: Problem, theta: Array, rng: np.random.Generator) -> Array:
-    """A response for each row of ``theta``. Groups, if there are any, get fresh effects."""
-    effects = [draw_effects(problem, block, theta, rng) for block in problem.blocks]
-    with np.errstate(over="ignore"):
-        return problem.family.draw(problem.predictors(theta, effects=effects), rng)
+def fresh_predictors(
+    problem: Problem, theta: Array, size: int, rng: np.random.Generator
+) -> Predictors:
+    """``size`` copies of the predictors at ``theta``, each with fresh effects for any groups."""
+    copies = np.tile(theta, (size, 1))
+    effects = [draw_effects(problem, block, copies, rng) for block in problem.blocks]
+    return problem.predictors(copies, effects=effects)
 
 
 @one_blas_thread
@@ -26,5 +28,14 @@ def replicate(
     seed: np.random.SeedSequence,
 ) -> Array:
     """Estimates from ``size`` responses drawn at ``theta``, NaN where the fit failed."""
-    responses = draw_responses(problem, np.tile(theta, (size, 1)), np.random.default_rng(seed))
-    return estimator.refit(problem, settings.starting_at(theta), responses)
+    rng, settings = np.random.default_rng(seed), settings.starting_at(theta)
+    (first, _), *others = problem.family.replicates(
+        problem.y, fresh_predictors(problem, theta, size, rng), rng
+    )
+    estimates = estimator.refit(problem, settings, first)
+    failed = np.isnan(estimates[:, 0])
+    for responses, parts in others:
+        own = estimator.refit(problem, settings, responses)
+        estimates = np.where([part in parts for part, _ in problem.labels], own, estimates)
+        failed |= np.isnan(own[:, 0])
+    return np.where(failed[:, None], np.nan, estimates)

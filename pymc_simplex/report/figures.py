@@ -30,7 +30,17 @@ def finish(ax: Axes, x: str, y: str) -> None:
     ax.set(xlabel=text(x), ylabel=text(y))
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize="small")
+        # Above the axes, a legend hides no data.
+        ax.legend(
+            frameon=False,
+            fontsize="small",
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=5,
+            handlelength=1,
+            columnspacing=1,
+            borderaxespad=0,
+        )
 
 
 def points(ax: Axes, x: Any, y: Any, color: str = BLUE, label: str | None = None) -> None:
@@ -85,9 +95,15 @@ def qq(ax: Axes, table: pd.DataFrame) -> None:
 
 def influence(ax: Axes, table: pd.DataFrame) -> None:
     points(ax, table["leverage"], table["cooks_distance"])
-    for name, row in table.dropna().nlargest(3, "cooks_distance").iterrows():
-        at = (row["leverage"], row["cooks_distance"])
-        ax.annotate(text(name), at, xytext=(4, 2), textcoords="offset points", fontsize="small")
+    highest = table.dropna().nlargest(3, "cooks_distance")
+    for place, (name, row) in enumerate(highest.iterrows()):
+        # Labels alternate sides, since neighbouring points often rank next to each other.
+        side = -1 if place % 2 else 1
+        at, style = (
+            (row["leverage"], row["cooks_distance"]),
+            {"fontsize": "small", "ha": "right" if side < 0 else "left"},
+        )
+        ax.annotate(text(name), at, xytext=(4 * side, 2), textcoords="offset points", **style)
     ax.margins(0.08)
     finish(ax, "Leverage", "Cook's distance")
 
@@ -169,7 +185,7 @@ def partial_deviance(ax: Axes, table: pd.DataFrame, name: str) -> None:
         table["critical"],
         "_",
         color=ORANGE,
-        markersize=9,
+        markersize=5,
         markeredgewidth=2,
         label="critical value",
     )

@@ -18,7 +18,7 @@ from pymc_simplex.diagnostics.influence import row_influence
 from pymc_simplex.errors import check_choice, check_level, count
 from pymc_simplex.fitting.estimate import Estimate, Estimator, Settings
 from pymc_simplex.fitting.scoring import Scoring, dispersion_inflation
-from pymc_simplex.fitting.simulation import draw_responses, replicate
+from pymc_simplex.fitting.simulation import fresh_predictors, replicate
 from pymc_simplex.parallel import one_blas_thread
 from pymc_simplex.report.dashboard import Panel, Section, Verdict
 from pymc_simplex.report.summary import Summary, Table, table_of
@@ -80,7 +80,7 @@ class Fit(Result):
         return self._central
 
     def _simulate(self, n: int, rng: np.random.Generator) -> Array:
-        return draw_responses(self._problem, np.tile(self._theta, (n, 1)), rng)
+        return self._family.draw(fresh_predictors(self._problem, self._theta, n, rng), rng)
 
     @one_blas_thread
     def _refit(self, settings: Settings) -> Self:

@@ -54,7 +54,7 @@ def positions_of(fit: Fit, terms: Terms) -> list[int]:
         raise ValueError("Name at least one term to test.")
     if untestable := [i for i in found if np.isnan(fit._nulls[i])]:
         raise ValueError(
-            f"{listing(problem.names(untestable))} has no test of this kind. Use lr_test or bootstrap."
+            f"{listing(problem.names(untestable))} has no test of this kind. See its interval in conf_int()."
         )
     return list(dict.fromkeys(found))
 
