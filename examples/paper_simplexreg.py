@@ -1,0 +1,75 @@
+"""Section 7 of Zhang, Qiu and Shi, "simplexreg": the stem-cell regressions and the retinal GEE."""
+
+import numpy as np
+from common import beside, figures, is_quick
+
+import pymc_simplex as ps
+
+is_quick(__doc__)
+
+
+def printed_llf(fit):
+    """The paper's equation (6), in which log σ² has the wrong sign and the constant is dropped."""
+    sigma2 = fit.scale if hasattr(fit, "scale") else fit.predict(kind="sigma2")
+    return -0.5 * np.sum(fit.residuals("deviance") ** 2 - np.log(sigma2))
+
+
+sdac = ps.datasets.load("sdac")
+constant = ps.SimplexRegression("rcd ~ ageadj + chemo", sdac).fit()
+varying = ps.SimplexRegression("rcd ~ ageadj + chemo | age", sdac).fit()
+
+beside(
+    "Stem cells, constant dispersion",
+    [
+        *figures("mean", "1.100226 0.013575 0.266092", constant.params["mean"]),
+        *figures("error of", "0.140683 0.006519 0.124991", constant.bse["mean"]),
+        ("deviance", "236", constant.deviance),
+        ("its p-value", "0.4877576", constant.gof().loc["deviance", "pvalue"]),
+    ],
+)
+beside(
+    "Stem cells, dispersion by age",
+    [
+        *figures("mean", "1.115550 0.013013 0.251921", varying.params["mean"]),
+        *figures("error of", "0.141396 0.006452 0.121807", varying.bse["mean"]),
+        *figures("dispersion", "2.60750 -0.01500", varying.params["dispersion"]),
+        *figures("error of", "0.36687 0.00688", varying.bse["dispersion"]),
+        ("deviance", "239", varying.deviance),
+    ],
+)
+beside(
+    "Log-likelihoods",
+    [
+        ("constant", "105.3", constant.llf),
+        ("by age", "99.51", varying.llf),
+        ("constant, by equation (6)", "105.3", printed_llf(constant)),
+        ("by age, by equation (6)", "99.51", printed_llf(varying)),
+    ],
+    "Equation (6) gives log σ² the wrong sign and drops the constant. That reverses the ranking: "
+    f"the AIC is {constant.aic:.2f} with constant dispersion and {varying.aic:.2f} by age.",
+)
+
+formula = "Gas ~ LogT + LogT2 + Level | LogT + Level | Time"
+model = ps.SimplexGEE(formula, ps.datasets.load("retinal"), groups="ID", corr="AR1")
+gee, as_in_r = model.fit(), model.fit(cov_type="simplexreg")
+errors = "0.20272 0.31195 0.08515 0.21689"
+
+beside(
+    "Retinal gas, AR(1) GEE",
+    [
+        *figures("mean", "2.72142 0.03394 -0.32946 0.40924", gee.params["mean"]),
+        *figures("dispersion", "6.1532 -0.4574 -0.4919", gee.params["dispersion"]),
+        *figures("error of", "0.3514 0.1694 0.3563", gee.bse["dispersion"]),
+        ("rho", "0.7054", gee.params["correlation"]["rho"]),
+        ("error of rho", "0.1315", gee.bse["correlation"]["rho"]),
+    ],
+)
+beside(
+    "Standard errors of the GEE's mean",
+    [
+        *figures("robust:", errors, gee.bse["mean"]),
+        *figures("simplexreg:", errors, as_in_r.bse["mean"]),
+    ],
+    "R's sandwich has 2R + I in place of the working correlation R. cov_type='simplexreg' does "
+    "the same, for checking against R.",
+)

@@ -1,0 +1,144 @@
+"""Every example runs at its quick setting, and prints what it promises."""
+
+import re
+import runpy
+import sys
+
+import pytest
+
+from tests.support import REFERENCE, ROOT, data_file
+
+EXAMPLES = ROOT / "examples"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run a script that needs the named data sets. Runs of spaces in its output become one."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(EXAMPLES)
+
+    def run_script(name, *data_sets):
+        for data_set in data_sets:
+            data_file(f"{data_set}.csv")
+        monkeypatch.setattr(sys, "argv", [name, "--quick"])
+        runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+        return re.sub(r" +", " ", capsys.readouterr().out)
+
+    return run_script
+
+
+def rows(output, label):
+    """The numbers on each line that starts with the label."""
+    found = re.findall(rf"^ ?{re.escape(label)}((?: -?\d[\d.]*)+)", output, re.MULTILINE)
+    assert found, f"no line starts with {label!r}"
+    return [[float(number) for number in line.split()] for line in found]
+
+
+def differing(output):
+    """The labels of the published figures that ours do not match."""
+    return re.findall(r"^(.*) \S+ \S+ differs$", output, re.MULTILINE)
+
+
+def test_every_script_is_tested():
+    scripts = {path.stem for path in EXAMPLES.glob("*.py")} - {"common"}
+    assert [name for name in scripts if f"test_{name}" not in globals()] == []
+
+
+def test_demo(run, tmp_path):
+    assert "The sampler converged" in run("demo")
+    assert "simulated" in (tmp_path / "dashboard.html").read_text(encoding="utf-8")
+
+
+def test_stem_cells(run, tmp_path):
+    output = run("stem_cells", "sdac")
+    fitted, sampled, effect = rows(output, "chemo")
+    assert fitted[0] == pytest.approx(REFERENCE["sdac_varying"]["exact"]["mean"][2], abs=1e-4)
+    assert sampled[0] == pytest.approx(fitted[0], abs=0.02)
+    assert effect[0] == pytest.approx(0.04, abs=0.005)
+    assert "0 divergences" in output
+    assert "Pareto" in (tmp_path / "stem_cells.html").read_text(encoding="utf-8")
+
+
+def test_paper_simplexreg(run):
+    output = run("paper_simplexreg", "sdac", "retinal")
+    errors = [f"robust: {term}" for term in ("Intercept", "LogT", "LogT2", "Level")]
+    assert differing(output) == ["constant", "by age", *errors]
+    assert rows(output, "by age") == [[99.51, 159.37]]
+
+
+def test_paper_sglm(run):
+    output = run("paper_sglm", "sdac")
+    assert differing(output) == ["error of Intercept", "simplex", "simplex by age"]
+    assert rows(output, "beta")[0][0] == pytest.approx(REFERENCE["sdac_beta"]["exact"]["llf"])
+
+
+def test_outlier_study(run):
+    output = run("outlier_study", "sdac")
+    assert rows(output, "simplex chemo") == [[0.277, 0.192]]
+    shifts = [-rows(output, name)[0][2] for name in ("simplex", "beta", "logit-normal")]
+    assert 0 < shifts[0] < shifts[1] < shifts[2]
+
+
+def test_paper_zois(run):
+    output = run("paper_zois", "aep")
+    assert differing(output) == ["mu", "mu", "sigma2", "zero years"]
+    published, ours, *_ = rows(output, "pi")[1]
+    assert ours == pytest.approx(published, rel=0.25)
+
+
+def test_paper_quasi_beta(run):
+    output = run("paper_quasi_beta", "water_quality", "StressAnxiety")
+    findings = re.findall(r"^(?:water|stress): .* (\S+) (\S+)$", output, re.MULTILINE)
+    assert [published == ours for published, ours in findings] == [True] * 6
+    assert rows(output, "variance power") == [[1.2001, 1.2001]]
+    assert differing(output) == []
+
+
+def test_paper_sgb(run):
+    output = run("paper_sgb", "carseg")
+    assert rows(output, "kernel") == [[401.4177, 401.4412]]
+    assert rows(output, "AIC of the kernel") == [[-741.65, -743.35]]
+    assert [label for label in differing(output) if "row" in label] == ["row 2, SB", "row 2, SC"]
+
+
+def test_repeated_measures(run):
+    output = run("repeated_measures", "retinal")
+    assert rows(output, "rho")[0][0] == pytest.approx(0.734, abs=1e-3)
+    assert rows(output, "sd(mean:Intercept|ID)")[0][0] == pytest.approx(1.565, abs=5e-3)
+    gee, population, typical, _ = rows(output, "1")[-1]
+    assert gee == pytest.approx(population, abs=0.02)
+    assert typical > population
+
+
+def test_many_responses(run):
+    output = run("many_responses")
+    assert "500 ok" in output
+    found, false = re.search(r"(\d+) of 50 found,\nand (\d+) false", output).groups()
+    assert int(found) >= 48
+    assert int(false) <= 8
+
+
+def test_simulation_robustness(run):
+    slopes = rows(run("simulation_robustness"), "S")
+    assert len(slopes) == 9
+    for _, published, ours, *_ in slopes:
+        assert ours == pytest.approx(published, abs=0.05)
+
+
+def test_simulation_zois(run):
+    output = run("simulation_zois")
+    for label in ("pi", "rho", "mu", "sigma2", "alpha2", "beta2", "gamma3"):
+        for true, _, error, mean in rows(output, label):
+            # Within four standard errors of the mean of 20 replicates.
+            assert abs(mean - true) < 4 * (error / 20) ** 0.5
+            assert error < 0.25 * true**2
+
+
+def test_simulation_quasi_beta(run):
+    table = re.findall(r"(?:easy|wide|extreme) 250 (.*)", run("simulation_quasi_beta"))
+    assert len(table) == 6
+    for line in table:
+        failed, bias, *coverage = map(float, line.split())
+        assert failed == 0
+        assert abs(bias) < 0.25
+        assert min(coverage) >= 0.75
