@@ -8,11 +8,13 @@ import numpy as np
 
 from pymc_simplex._typing import Array
 from pymc_simplex.design.encoder import Encoder
-from pymc_simplex.design.expressions import Context, evaluate
+from pymc_simplex.design.expressions import Context, evaluate, parse
 from pymc_simplex.design.factors import Factor, factorize
 from pymc_simplex.design.formula import GroupFormula
 from pymc_simplex.design.table import Table
 from pymc_simplex.design.tokens import label
+from pymc_simplex.design.transforms import State
+from pymc_simplex.design.variables import require_rowwise
 from pymc_simplex.errors import DataError, FormulaError
 
 
@@ -27,6 +29,8 @@ class Grouping:
 
     @classmethod
     def learn(cls, terms: Sequence[GroupFormula], table: Table, context: Context) -> "Grouping":
+        for source in terms[0].factor:
+            _check_factor(source, table, context)
         grouping = cls(
             terms[0].factor,
             crossed_codes(terms[0].factor, table, context)[1],
@@ -82,6 +86,17 @@ class Grouping:
                 f"{repeated[0]!r} varies by {self.name!r} in two group terms. Keep one, or write "
                 f"the other without it, as in (0 + x | {self.name})."
             )
+
+
+def _check_factor(source: str, table: Table, context: Context) -> None:
+    """A row's group must follow from that row alone, or new rows would be grouped otherwise."""
+    if not context and not parse(source).calls:
+        return
+    states: dict[str, State] = {}
+    value = evaluate(source, table, context, states)
+    if states:
+        raise FormulaError(f"{source} cannot name groups. Make it a column of the data.")
+    require_rowwise(value, source, table, context, states)
 
 
 def crossed_codes(

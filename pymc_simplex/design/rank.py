@@ -1,6 +1,7 @@
 """Checking that a design matrix determines its coefficients."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from scipy import linalg
@@ -44,7 +45,7 @@ def check_rank(matrix: Array, names: Sequence[str], part: str, rows: str = "rows
         return factor
     j = dependent[0]
     weights = linalg.solve_triangular(factor[:j, :j], factor[:j, j]) if j else np.empty(0)
-    partners = [names[i] for i in np.flatnonzero(np.abs(weights) * lengths[:j] > 1e-7 * lengths[j])]
+    partners = list(compress(names, np.abs(weights) * lengths[:j] > 1e-7 * lengths[j]))
     fault = f"is collinear with {quoted(partners)}" if partners else "is always zero"
     raise DataError(
         f"In the {part} part, {names[j]!r} {fault} in the {rows} used, so its coefficient cannot "

@@ -1,6 +1,6 @@
 """The model's own copy of the user's columns, in three plain types."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -71,16 +71,25 @@ def _from_arrow(data: Any) -> pd.DataFrame:
     return frame
 
 
-def copy_columns(frame: pd.DataFrame, names: Iterable[str]) -> Table:
-    """Copy the named columns, so that later changes to the frame reach no result."""
+def copy_columns(frame: pd.DataFrame, names: Iterable[str], tags: Collection[str] = ()) -> Table:
+    """Copy the named columns, so that later changes to the frame reach no result.
+
+    Those among ``tags`` only name things, and may mix numbers with text, as in ``[7, "new"]``.
+    """
     labels = {str(label): label for label in frame.columns}
     columns = {}
     for name in names:
         series = frame[labels[name]]
         if series.ndim != 1:
             raise DataError(f"The data have several columns named {name!r}. Rename all but one.")
+        if name in tags and pd.api.types.infer_dtype(series) in ("mixed", "mixed-integer"):
+            series = series.map(_as_text, na_action="ignore")
         columns[name] = as_column(series, name)
     return Table(columns, frame.index.copy(deep=True))
+
+
+def _as_text(value: Any) -> str:
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def as_column(series: pd.Series, name: str) -> Column:
@@ -101,6 +110,9 @@ def as_column(series: pd.Series, name: str) -> Column:
         )
     if content == "integer" and not series.hasnans:
         return series.to_numpy(dtype=np.int64, copy=True)
+    if content == "integer" and series.dropna().abs().max() > 2**53:
+        # Long identifiers with gaps: as floats, different ones would become equal.
+        return pd.Categorical(series.astype("Int64"))
     if content in _NUMBERS:
         return series.to_numpy(dtype=float, na_value=np.nan, copy=True)
     if content in ("string", "boolean"):

@@ -32,7 +32,7 @@ class Variable:
         states: dict[str, State] = {}
         value = evaluate(source, table, context, states)
         if context:
-            _require_rowwise(value, source, table, context, states)
+            require_rowwise(value, source, table, context, states)
         if isinstance(value, pd.Categorical):
             _refuse_stray_text(value, source, table)
         if isinstance(value, pd.Categorical) or getattr(value, "dtype", None) == np.bool_:
@@ -84,7 +84,7 @@ def numbers(source: str, table: Table, context: Context, states: dict[str, State
     return value
 
 
-def _require_rowwise(
+def require_rowwise(
     value: Any, source: str, table: Table, context: Context, states: dict[str, State]
 ) -> None:
     """Refuse a variable whose value for a row changes with the other rows, as a rank does."""

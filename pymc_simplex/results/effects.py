@@ -176,7 +176,8 @@ def _values_to_contrast(spec: Specification, predictor: Predictor) -> list[Any]:
     sides = [_at_level(table, name, table.columns[name], level) for level in quartiles]
     stepped = [v for v in predictor.variables if _has_steps(v, name)] or predictor.variables
     for variable in stepped:
-        if not np.array_equal(*(variable.encode(s, spec.design.context, True) for s in sides)):
+        low, high = (variable.encode(side, spec.design.context, True) for side in sides)
+        if (low != high).any():
             return quartiles
     return [levels[0], levels[-1]]
 

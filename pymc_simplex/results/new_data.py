@@ -64,7 +64,9 @@ def request(spec: Specification, data: Any, parts: Collection[str], groups: str)
         if name not in needed and set(columns := _columns(spec, [name], "typical")) <= set(present)
     }
     required = _columns(spec, needed, groups)
-    table = _conform(spec, copy_columns(frame, dict.fromkeys(chain(required, *others.values()))))
+    tags = set(required) - set(_columns(spec, list(spec.formulas), "typical"))
+    table = copy_columns(frame, dict.fromkeys(chain(required, *others.values())), tags)
+    table = _conform(spec, table)
     for name, columns in others.items():
         spec.encode(table.take(~table.missing(columns)), [name], "typical")
     complete = ~table.missing(required)
@@ -111,15 +113,17 @@ def _conform(spec: Specification, table: Table) -> Table:
 
 
 def _as_levels(column: Column, trained: pd.Categorical) -> pd.Categorical:
-    """A categorical with the training levels in their order, matched as text, then any others."""
+    """A categorical with the training levels in their order, matched also as text, then others."""
     codes, found = factorize(column)
-    levels = {str(plain(level)): level for level in trained.categories}
+    levels = list(trained.categories)
+    position = {key: i for i, own in enumerate(map(plain, levels)) for key in (own, str(own))}
+    places = []
     for level in found:
-        levels.setdefault(str(level), str(level) if level in trained.categories else level)
-    position = {text: i for i, text in enumerate(levels)}
-    codes = np.array([*(position[str(level)] for level in found), -1])[codes]
+        places.append(position.get(level, position.get(str(level), len(levels))))
+        if places[-1] == len(levels):
+            levels.append(level)
     has_order = trained.ordered and len(levels) == len(trained.categories)
-    return pd.Categorical.from_codes(codes, list(levels.values()), has_order)
+    return pd.Categorical.from_codes(np.array([*places, -1])[codes], levels, has_order)
 
 
 def _warn_beyond_splines(spec: Specification, table: Table, formulas: Sequence[str]) -> None:

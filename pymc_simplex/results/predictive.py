@@ -144,10 +144,10 @@ class Predictive(ABC):
     ) -> pd.DataFrame:
         """Average effects on the expected proportion, through every part and every term.
 
-        A number gets its average slope (per day for dates), and a factor each level's contrast with
-        the reference. A number with no slope, as in ``I(x > 2)`` or ``sqrt(x)`` at 0, gets contrasts
-        too: between its values if they are few, or else between its quartiles, or its extremes if
-        no step lies between those. Sampling weights weight the average.
+        A number gets its average slope (per day for dates), and a factor each level's contrast
+        with the reference. A number with no slope, as in ``I(x > 2)`` or ``sqrt(x)`` at 0, gets
+        contrasts too: between its values if they are few, or else between its quartiles, or its
+        extremes if no step lies between those. Sampling weights weight the average.
 
         Parameters
         ----------

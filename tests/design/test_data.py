@@ -97,6 +97,12 @@ def test_clusters_and_times_stay_with_their_rows():
     assert_series_equal(fits[0].params, fits[1].params)
 
 
+def test_long_identifiers_stay_apart_beside_a_gap():
+    ids = (2**60 + DATA.id).astype("Int64").mask(DATA.index == 0)
+    fit = fitted("clustered ~ (1 | id)", DATA.assign(id=ids))
+    assert_series_equal(fit.params, fitted("clustered ~ (1 | id)", DATA[1:]).params)
+
+
 def test_a_level_seen_only_in_dropped_rows_gets_no_column():
     data = DATA.assign(y=DATA.y.mask(DATA.g == "a"))
     assert list(design("g", data)) == ["Intercept", "g[T.c]"]

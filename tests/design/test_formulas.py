@@ -162,6 +162,7 @@ def test_group_terms(terms, labels):
         ("y ~ x > 0", r"inside I\(\)"),
         ("y ~ x * (1 | id)", "can only be added"),
         ("y ~ (1 | id) + (x | id)", "two group terms"),
+        ("y ~ (1 | cut(z, 5))", "cannot name groups"),
         ("y ~ offset(g)", "one column of numbers"),
         ("y ~ s(x)", r"ns\(x, 4\)"),
         ("cbind(k, z) ~ x", r"a \+ b \+ c"),
@@ -224,7 +225,12 @@ def test_context_gives_functions_and_values_but_cannot_change_the_data():
 
 @pytest.mark.parametrize(
     ("term", "entry"),
-    [("f(x)", lambda v: v - v.mean()), ("f(x)", lambda v: pd.qcut(v, 3)), ("f", z.to_numpy())],
+    [
+        ("f(x)", lambda v: v - v.mean()),
+        ("f(x)", lambda v: pd.qcut(v, 3)),
+        ("f", z.to_numpy()),
+        ("(1 | f)", k.to_numpy()),
+    ],
 )
 def test_context_that_depends_on_other_rows_is_refused(term, entry):
     with pytest.raises(ps.FormulaError, match="depends on the other rows"):

@@ -1,0 +1,102 @@
+"""One saved result of each kind, from simulated data, which every later release must open.
+
+``python -m tests.results.saved.make NAME ...`` writes ``NAME.nc``, and ``NAME.json`` with the
+numbers that the result gave before it was saved. Add files for a new kind or format version, and
+leave the old ones as they are.
+"""
+
+import json
+import platform
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import pymc_simplex as ps
+from tests.design.sample import simulated
+
+FOLDER = Path(__file__).parent
+CONTEXT = {"squash": np.tanh}
+TINY = {"draws": 25, "chains": 2, "random_seed": 1, "progressbar": False}
+
+
+def training():
+    return simulated(48)
+
+
+def _simplex(data):
+    return ps.SimplexRegression("y ~ ns(x, 2) + C(g, contr.sum) + day | scale(z)", data).fit()
+
+
+def _beta(data):
+    return ps.BetaRegression("y ~ bs(x, 4) + offset(z / 9) | h", data, weights="k").fit()
+
+
+def _logit_normal(data):
+    return ps.LogitNormalRegression("y ~ poly(x, 2) + squash(z)", data, context=CONTEXT).fit()
+
+
+def _map(data):
+    priors = {("mean", "x"): ps.Prior("StudentT", nu=3, mu=0, sigma=0.5)}
+    model = ps.SimplexRegression("y ~ x + cut(z, c(0, 3, Inf))", data, link="probit")
+    return model.fit(priors=priors, fixed={("dispersion", "Intercept"): 0.3})
+
+
+def _gee(data):
+    model = ps.SimplexGEE("clustered ~ x", data, groups="id", time="day", corr="ar1")
+    return model.fit(cov_type="bias_reduced")
+
+
+def _zois(data):
+    return ps.ZOISRegression("ends ~ x", data, zero="~ z")
+
+
+def _mixed(data):
+    return ps.SimplexRegression("clustered ~ x + (1 | id)", data)
+
+
+def _sgb(data):
+    return ps.SGBRegression("s1 + s2 + s3 ~ x + h", data, contrast="alr")
+
+
+#: How to make each result from the data, and whether it can predict.
+RESULTS = {
+    "simplex": (_simplex, True),
+    "beta": (_beta, True),
+    "logit_normal": (_logit_normal, True),
+    "map": (_map, True),
+    "zois": (lambda data: _zois(data).fit(), True),
+    "quasi_beta": (lambda data: ps.QuasiBetaRegression("ends ~ x", data, power=1).fit(), True),
+    "gee": (_gee, True),
+    "mixed": (lambda data: _mixed(data).fit(), True),
+    "sgb": (lambda data: _sgb(data).fit().stepwise(), True),
+    "posterior": (lambda data: ps.SimplexRegression("y ~ x | z", data).sample(**TINY), True),
+    "zois_posterior": (lambda data: _zois(data).sample(**TINY), True),
+    "mixed_posterior": (lambda data: _mixed(data).sample(**TINY), True),
+    "sgb_posterior": (lambda data: _sgb(data).sample(**TINY), True),
+    "mm": (lambda data: ps.fit_mm(data.ends), False),
+    "bootstrap": (lambda data: _zois(data).fit().bootstrap(10, random_seed=1), False),
+    "many": (lambda data: ps.fit_many(data[["y", "clustered", "ends"]], "~ x", data), False),
+}
+
+
+def load(name):
+    return ps.load(FOLDER / f"{name}.nc", context=CONTEXT)
+
+
+def numbers(result):
+    """What a result must give again once loaded, on rows that no random generator makes."""
+    new = {"x": [-1.0, 0.5], "z": [2.0, 4.0], "g": ["b", "c"], "h": ["u", "v"], "id": [3, 99]}
+    new["day"] = np.array(["2020-01-05", "2020-03-01"], dtype="datetime64[s]")
+    found = {n: getattr(result, n) for n in ("params", "bse", "samples") if hasattr(result, n)}
+    if hasattr(result, "predict"):
+        found.update({kind: result.predict(new, kind) for kind in ("mean", "link")})
+    return {name: values.to_numpy().tolist() for name, values in found.items()}
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        result = RESULTS[name][0](training())
+        result.save(FOLDER / f"{name}.nc")
+        about = {"python": platform.python_version(), "expected": numbers(result)}
+        (FOLDER / f"{name}.json").write_text(json.dumps(about) + "\n")
