@@ -54,7 +54,7 @@ def approximate(prior: JointPrior, estimator: Estimator) -> Geometry:
 
 
 def _frames(prior: JointPrior, theta: Array, cov: Array) -> dict[str, Frame]:
-    """A block Cholesky factorisation, in the logs of the constants and the drift-free coefficients."""
+    """A block Cholesky factorisation, in log constants and drift-free coefficients."""
     problem, family = prior.problem, prior.problem.family
     logged = np.array([part in family.constants for part, _ in problem.labels])
     lever = _levers(prior)

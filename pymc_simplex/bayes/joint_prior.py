@@ -136,7 +136,7 @@ class JointPrior:
         for size, positions, eta in self.correlated:
             if eta == 1:
                 continue
-            matrix = np.array(correlation_matrix(list(theta[positions]), size))
+            matrix: Array = np.array(correlation_matrix(list(theta[positions]), size))
             inverse, (i, j) = np.linalg.pinv(np.nan_to_num(matrix)), np.array(pairs(size)).T
             bend = (
                 inverse[np.ix_(i, i)] * inverse[np.ix_(j, j)]
@@ -187,7 +187,7 @@ class JointPrior:
             for j, label in enumerate(labels):
                 known = dict(zip(labels[:j], values.T, strict=False))
                 inside &= values[:, j] >= family.floors(known)[label]
-        return inside
+        return np.asarray(inside)
 
     def _draw_correlations(self, values: Array, rng: np.random.Generator) -> None:
         # Under LKJ the partial correlations are independent, each a beta on (−1, 1).

@@ -60,16 +60,17 @@ class Latent(Transform):
         return self.kept[-1]
 
     def _parents(self, inputs: Sequence[Any]) -> Sequence[Any]:
-        """The parents among a variable's parameters: a template of its shape, kept data, parents."""
+        """A variable's parameters are a template of its shape, the kept data, then these."""
         return inputs[1 + len(self.kept) :]
 
     def _colour(self, white: Tensor, inputs: Sequence[Tensor]) -> list[Tensor]:
-        outputs = list(map(pt.as_tensor_variable, self.colour(white, *self._parents(inputs))))
-        # Graph rewrites, such as freezing a model's data, may have replaced what was kept.
-        changed = [
-            pair for pair in zip(self.kept, inputs[1:], strict=False) if pair[0] is not pair[1]
-        ]
-        return graph_replace(outputs, changed, strict=False) if changed else outputs
+        # PyMC's graph copies and rewrites replace what was kept. The stand-in shields the graph
+        # behind ``white``, and its random jitter, from being cloned along the way.
+        stand_in = white.type()
+        outputs = map(pt.as_tensor_variable, self.colour(stand_in, *self._parents(inputs)))
+        pairs = zip([stand_in, *self.kept], [white, *inputs[1:]], strict=False)
+        changed = {old: new for old, new in pairs if old is not new}
+        return graph_replace(list(outputs), changed, strict=False)
 
     # A transform's inputs begin with the variable's generator and size.
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:

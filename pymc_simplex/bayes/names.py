@@ -24,7 +24,9 @@ class Names:
     def of(cls, problem: Problem, response: str, index: pd.Index) -> "Names":
         taken = {"chain", "draw", ROW, COMPONENT}
         stems = {part: _unique(part, taken, ("_coef", "_term")) for part in problem.terms}
-        coords = {f"{stems[part]}_term": list(terms) for part, terms in problem.terms.items()}
+        coords: dict[str, list[Any]] = {
+            f"{stems[part]}_term": list(terms) for part, terms in problem.terms.items()
+        }
         effects = []
         for block in problem.blocks:
             name = _unique(f"{block.formula}_by_{block.factor}", taken, ("", "_level", "_effect"))
@@ -60,7 +62,7 @@ class Names:
 
 
 def _unique(name: str, taken: set[str], suffixes: Sequence[str]) -> str:
-    """A name that netCDF and PyMC accept (no slash, colon or trailing ``__``) and nothing else has."""
+    """An unused name that netCDF and PyMC accept: no slash, colon or trailing ``__``."""
     name = re.sub(r"\s*[/:]\s*|__+$|^[.~]", "_", name).strip() or "y"
     while any(name + suffix in taken for suffix in suffixes):
         name += "_1"

@@ -104,11 +104,13 @@ def sampling_problems(
     elif table["r_hat"].max() > MOST_R_HAT:
         problems.append(
             f"The chains disagree on {names[table['r_hat'].idxmax()]}: R-hat is "
-            f"{table['r_hat'].max():.3f}, above {MOST_R_HAT}. Try more tune and draws, or tighter priors."
+            f"{table['r_hat'].max():.3f}, above {MOST_R_HAT}. Try more tune and draws, "
+            "or tighter priors."
         )
     elif effect_r_hat > _MOST_EFFECT_R_HAT:
         problems.append(
-            f"The chains disagree on some group's effect (R-hat {effect_r_hat:.2f}). Try more tune and draws."
+            f"The chains disagree on some group's effect (R-hat {effect_r_hat:.2f}). "
+            "Try more tune and draws."
         )
     least = table[["ess_bulk", "ess_tail"]].min(axis=1)
     if least.min() < LEAST_ESS:

@@ -16,7 +16,7 @@ def deviance_row(deviance: float, df: int) -> dict[str, object]:
 
 
 def normality_row(residuals: Array) -> dict[str, object]:
-    """A test that quantile residuals are normal, which fitting their level and spread leaves valid."""
+    """A test of normality, which stays valid when the level and spread were fitted."""
     from scipy import stats
 
     # Shapiro and Wilk's p-value is reliable up to 5,000 values.
@@ -31,7 +31,7 @@ def normality_row(residuals: Array) -> dict[str, object]:
 
 
 def uniformity_table(levels: Array, names: Sequence[str], alpha: float) -> pd.DataFrame:
-    """Two tests that each column is uniform, with Benjamini–Hochberg cut-offs across the columns."""
+    """Two tests that each column is uniform, with Benjamini–Hochberg cut-offs."""
     from scipy import stats
 
     table = pd.DataFrame(index=pd.Index(names, name="part"))

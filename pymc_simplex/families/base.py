@@ -161,7 +161,7 @@ class Family(ABC):
     def replicates(
         self, y: Array, eta: Predictors, rng: np.random.Generator
     ) -> list[tuple[Array, tuple[str, ...]]]:
-        """Bootstrap responses: a plain draw, then any that some parts are to be refitted to instead."""
+        """Bootstrap responses: a plain draw, then any that the named parts use instead."""
         return [(self.draw(eta, rng), ())]
 
     def mass(self, y: Array, eta: Predictors) -> Array | float:

@@ -36,6 +36,10 @@ class Link(ABC):
     def _log_density(self, eta: Array) -> tuple[Array, Array]:
         """log f(η) and its derivative."""
 
+    def working(self, y: Array) -> Array:
+        """The response on the predictor's scale, tame enough for least squares to give a start."""
+        return self(y)
+
     def inverse(self, eta: Array) -> Array:
         return special.expit(self.log_odds(eta))
 
@@ -120,6 +124,12 @@ class Cauchit(Link):
 
     def __call__(self, mu: Array) -> Array:
         return np.cos(np.pi * mu) / -np.sin(np.pi * np.minimum(mu, 1 - mu))
+
+    def working(self, y: Array) -> Array:
+        # g(y) grows as 1/y, so one extreme row would decide the whole regression.
+        values = self(y)
+        most = 3 + 3 * np.median(np.abs(values), axis=-1, keepdims=True)
+        return np.clip(values, -most, most)
 
     def log_odds(self, eta: Array) -> Array:
         return np.log(np.arctan2(1, -eta) / np.arctan2(1, eta))

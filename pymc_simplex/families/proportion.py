@@ -72,7 +72,7 @@ class ProportionFamily(Family):
         return PriorScales(1.0, 4.0, 1.5)
 
     def start_location(self, y: Array) -> dict[str, Array]:
-        return {"mean": self.link(y)}
+        return {"mean": self.link.working(y)}
 
     def loglik(self, y: Array, eta: Predictors) -> Array:
         terms = self.log_odds_derivatives(y, self.link.log_odds(eta["mean"]), eta, "none")

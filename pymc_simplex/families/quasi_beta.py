@@ -17,7 +17,7 @@ class QuasiBetaFamily(ProportionFamily):
     title = "quasi-beta"
     parts = ("mean",)
     constants = {"variance": ("phi", "power")}  # noqa: RUF012
-    null_values = {("variance", "phi"): np.nan}  # noqa: RUF012
+    null_values = {("variance", "phi"): np.nan, ("variance", "power"): 1.0}  # noqa: RUF012
     accepts_boundary = True
     has_distribution = False
     residual_kinds = ("pearson", "response", "approx_pearson", "score", "adjusted")
@@ -30,7 +30,11 @@ class QuasiBetaFamily(ProportionFamily):
         return {**super().options(), "bias_correction": self.bias_correction}
 
     def describe(self, part: str) -> str:
-        return "Var y = phi · (μ(1 − μ))^power" if part == "variance" else super().describe(part)
+        return (
+            "phi · (μ(1 − μ))^power; power is tested against 1"
+            if part == "variance"
+            else super().describe(part)
+        )
 
     def limits(self, label: Label) -> tuple[float, float]:
         return (0.0 if label[1] == "phi" else -np.inf), np.inf

@@ -66,7 +66,8 @@ class ZOISFamily(SimplexFamily):
         if not inner.size or inner.min() == inner.max():
             raise DataError(
                 f"The response {names[0]!r} needs at least two different values strictly between "
-                "0 and 1 to fit the simplex part. Use QuasiBetaRegression, or a logistic regression."
+                "0 and 1 to fit the simplex part. Use QuasiBetaRegression, "
+                "or a logistic regression."
             )
         absent = [end for end in _ENDS if end not in self.ends]
         return y, notes + [

@@ -30,7 +30,7 @@ class JointMode(NamedTuple):
 
 
 def joint_mode(problem: Problem, settings: Settings, estimator: Estimator) -> JointMode:
-    """Alternate the fit given the effects, a joint scoring step, and an EM step for their spread."""
+    """Alternate a fit given the effects, a joint scoring step, and an EM step for the spread."""
     spreads = [Spread.all_of(problem, k, settings.fixed) for k in range(len(problem.blocks))]
     effects = [np.zeros((len(block.levels), len(block.effects))) for block in problem.blocks]
     group = problem.slices["group"]

@@ -52,7 +52,10 @@ class Linear:
             )
             if not free[span].all():
                 offsets[part] = offsets.get(part, 0.0) + matrix @ shift[span]
-                matrix, factor = matrix[:, free[span]], np.linalg.qr(factor[:, free[span]], "r")
+                matrix, factor = (
+                    matrix[:, free[span]],
+                    np.asarray(np.linalg.qr(factor[:, free[span]], "r")),
+                )
             slices[part] = own = slice(end, end := end + matrix.shape[1])
             # A prior's bound or kink must stay on a coordinate of its own.
             if _nearly_dependent(factor) and not cornered[span].any():
@@ -144,7 +147,7 @@ class Linear:
         return solve(self.cross(part, part, weights), right[..., None])[..., 0]
 
     def level(self, part: str, values: Array) -> Array:
-        """The coordinates that bring the part's predictor closest to constants, shaped ``(..., 1)``."""
+        """The coordinates that bring the predictor closest to constants, shaped ``(..., 1)``."""
         zero = self.regress(part, np.zeros(len(self.matrices[part])), None)
         return zero + values * (self.regress(part, np.ones(len(self.matrices[part])), None) - zero)
 

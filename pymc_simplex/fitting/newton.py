@@ -174,14 +174,18 @@ def _direction(
         held |= backwards
 
 
-def limit_step(step: Array, metric: Array) -> Array:
-    length = np.sqrt(np.abs(((step @ metric) * step).sum(axis=-1, keepdims=True)))
-    return step * (STEP_LIMIT / np.maximum(length, STEP_LIMIT))
+def _length(z: Array, metric: Array) -> Array:
+    return np.sqrt(np.abs(((z @ metric) * z).sum(axis=-1, keepdims=True)))
+
+
+def limit_step(step: Array, metric: Array, limit: Array | float = STEP_LIMIT) -> Array:
+    return step * (limit / np.maximum(_length(step, metric), limit))
 
 
 def _advance(z: Array, step: Array, metric: Array, corners: Corners | None) -> Array:
     """Take the step, as far as the limit and the first corner allow."""
-    step = limit_step(step, metric)
+    # Predictors in the hundreds, as the cauchit link can need, may move in proportion.
+    step = limit_step(step, metric, np.maximum(STEP_LIMIT, _length(z, metric) / 10))
     if corners is None:
         return z + step
     kinked = corners.slope > 0

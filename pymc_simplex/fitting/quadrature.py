@@ -1,14 +1,11 @@
-"""Maximum marginal likelihood for a mixed model, raising the node count until it settles."""
+"""The estimator of a mixed model: maximum marginal likelihood by adaptive quadrature."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from pymc_simplex._typing import Array
 from pymc_simplex.errors import FormulaError, listing
-from pymc_simplex.fitting.calculus import jacobian, pull_back
 from pymc_simplex.fitting.deletion import cluster_deletions, cooks_distances
 from pymc_simplex.fitting.estimate import (
     Estimate,
@@ -18,191 +15,12 @@ from pymc_simplex.fitting.estimate import (
     no_finite_estimate,
     not_converged,
 )
-from pymc_simplex.fitting.marginal import Grid, Groups, Marginal
-from pymc_simplex.fitting.newton import Ascent, Corners, Point, invert, maximise, single
+from pymc_simplex.fitting.marginal import Groups
+from pymc_simplex.fitting.marginal_search import SCHEDULES, SETTLED, Search
+from pymc_simplex.fitting.newton import invert
 from pymc_simplex.fitting.problem import Problem
 from pymc_simplex.fitting.scoring import Scoring, log_base, on_prior_corner
-from pymc_simplex.fitting.spread import Spread, report
-
-#: Nodes an axis, by the number of effects.
-SCHEDULES = {
-    1: (7, 11, 17, 27, 41, 61, 101, 151, 251),
-    2: (6, 9, 14, 21, 32, 48, 72),
-    3: (5, 7, 10, 14, 20, 28),
-}
-# Estimates have settled when more nodes move them by less than this many standard errors, and the
-# log-likelihood by less than this. Up to ten times as much is reported, and still counts as a fit.
-_SETTLED = 2e-3
-# A standard deviation that moves the predictor by less than this is zero.
-_ZERO = 1e-3
-
-
-@dataclass(eq=False)
-class _Search:
-    """Coordinates: the linear ones, then each set's signed standard deviations and angles.
-
-    In them a variance of zero and a correlation of ±1 are ordinary points that Newton's method
-    can reach.
-    """
-
-    marginal: Marginal
-    settings: Settings
-    spreads: list[Spread]
-    grid: Grid | None = None
-
-    @classmethod
-    def of(cls, problem: Problem, settings: Settings) -> "_Search":
-        return cls(
-            Marginal.of(problem, settings), settings, Spread.all_of(problem, 0, settings.fixed)
-        )
-
-    def _factors(self, u: Array) -> list[list[list[Array]]]:
-        free = iter(np.moveaxis(u[..., self.marginal.linear.size :], -1, 0))
-        return [
-            spread.factor(*spread.standardised(own, lambda x: x, lambda x: (np.sin(x), np.cos(x))))
-            for spread in self.spreads
-            for own in [[next(free) for _ in range(spread.free.sum())]]
-        ]
-
-    def natural(self, u: Array) -> Array:
-        """The linear coordinates, then the entries of L."""
-        q = sum(spread.size for spread in self.spreads)
-        factor = np.zeros((*u.shape[:-1], q, q), dtype=u.dtype)
-        for spread, own in zip(self.spreads, self._factors(u), strict=True):
-            for i, j in np.ndindex(spread.size, spread.size):
-                factor[..., spread.members[i], spread.members[j]] = own[i][j]
-        return np.concatenate(
-            [u[..., : self.marginal.linear.size], factor.reshape(*u.shape[:-1], -1)], axis=-1
-        )
-
-    def split(self, u: Array) -> tuple[Array, Array]:
-        z, entries = np.split(self.natural(u), [self.marginal.linear.size])
-        return z, entries.reshape(-1, round(len(entries) ** 0.5))
-
-    def to_params(self, u: Array) -> Array:
-        theta = self.marginal.linear.to_params(u[..., : self.marginal.linear.size])
-        for spread, factor in zip(self.spreads, self._factors(u), strict=True):
-            for position, value, free in zip(
-                spread.positions, report(factor), spread.free, strict=True
-            ):
-                if free:
-                    theta[..., position] = value
-        return theta
-
-    def from_params(self, theta: Array) -> Array:
-        pieces = [self.marginal.linear.from_params(theta)]
-        for spread in self.spreads:
-            values = np.nan_to_num(theta[spread.positions])
-            # Zero and ±1 are stationary points, which a search that starts there never leaves.
-            floor = 0.02 / np.linalg.norm(np.linalg.inv(spread.basis), axis=0)
-            values[: spread.size] = np.maximum(values[: spread.size], floor)
-            values[spread.size :] *= (
-                1 - 1e-12 if (np.abs(values[spread.size :]) < 1 - 1e-9).all() else 0.99
-            )
-            sds, partials = spread.invert(list(values))
-            pieces.append(np.nan_to_num(np.append(sds, np.arcsin(partials)))[spread.free])
-        return np.concatenate(pieces)
-
-    def adapt(self, u: Array, nodes: int, refinements: int) -> Grid:
-        z, factor = self.split(u)
-        start = (
-            self.marginal.least_squares_effects(z, factor)
-            if self.grid is None
-            else self.grid.centre
-        )
-        grid = self.marginal.modes(z, factor, start, nodes)
-        for _ in range(refinements):
-            grid = self.marginal.refine(z, factor, grid)
-        return grid
-
-    def evaluate(self, u: Array, grid: Grid) -> tuple[Point, Groups]:
-        """The log posterior on the given nodes."""
-        likelihood, groups = self.marginal.integrate(*self.split(u), grid)
-        curved = range(self.marginal.linear.size, len(u))
-        point = Point(likelihood.value, *pull_back(self.natural, u, *likelihood[1:], curved))
-        if self.settings.penalty is not None:
-            value, gradient, information = self.settings.penalty(self.to_params(u)[None])
-            prior = (value[0], *pull_back(self.to_params, u, gradient[0], information[0], curved))
-            point = Point(*map(np.add, point, prior))
-        return point, groups
-
-    def _following(self, u: Array, nodes: int) -> Point:
-        grid = self.adapt(u, nodes, refinements=1)
-        return self.evaluate(u, grid)[0]
-
-    def _frozen(self, u: Array, grid: Grid) -> Point:
-        return self.evaluate(u, grid)[0]
-
-    def corners(self) -> Corners | None:
-        if self.settings.penalty is None:
-            return None
-        # A prior may have a kink where a signed standard deviation passes zero, so stop short of it.
-        is_sd = [(np.arange(len(s.free)) < s.size)[s.free] for s in self.spreads]
-        own = Corners.none(sum(map(len, is_sd)))
-        own.lower[np.concatenate(is_sd)] = _ZERO / 50
-        linear = self.marginal.linear
-        return Corners(*map(np.append, linear.corners or Corners.none(linear.size), own))
-
-    def climb(self, u: Array) -> tuple[Ascent, float]:
-        """The maximum, and how far the last rise in the node count moved it."""
-        linear, left = self.marginal.linear, self.settings.maxiter
-        metric = 9 * block_diag(linear.metric, 2 * np.eye(len(u) - linear.size))
-        climb = partial(maximise, metric=metric, corners=self.corners())
-        value, moved = np.nan, np.inf
-        for nodes in SCHEDULES[sum(spread.size for spread in self.spreads)]:
-            if moved > 0.3 and left > 1:
-                # While the estimates still travel, the nodes must follow them.
-                following = single(partial(self._following, nodes=nodes))
-                rough = climb(following, u[None], tol=1e-2, maxiter=min(left - 1, 25), backtracks=4)
-                u, left = rough.z[0], left - rough.iterations[0]
-            self.grid = self.adapt(u, nodes, refinements=2)
-            frozen = partial(self._frozen, grid=self.grid)
-            ascent = climb(single(frozen), u[None], tol=self.settings.tol, maxiter=min(left, 25))
-            shift, left = ascent.z[0] - u, left - ascent.iterations[0]
-            point = frozen(ascent.z[0])
-            moved = max(np.sqrt(abs(shift @ point.information @ shift)), abs(point.value - value))
-            moved = moved if np.isfinite(value) and ascent.converged[0] else np.inf
-            u, value = ascent.z[0], float(point.value)
-            if moved < _SETTLED or left <= 0:
-                break
-        return ascent._replace(iterations=np.array([self.settings.maxiter - left])), moved
-
-    def expansion(
-        self, u: Array, grid: Grid, held: Array | None = None
-    ) -> tuple[Expansion, Groups]:
-        point, groups = self.evaluate(u, grid)
-        cov = bread = invert(point.information, held)
-        if self.settings.cov_type == "robust":
-            scores = groups.scores @ jacobian(self.natural, u)
-            cov = bread @ scores.T @ scores @ bread
-        first = jacobian(self.to_params, u)
-        return Expansion(first @ bread @ point.gradient, first @ cov @ first.T), groups
-
-    def vanished(self, theta: Array) -> list[int]:
-        """The free standard deviations that are zero, and the correlations that they void."""
-        found: list[int] = []
-        for spread in self.spreads:
-            sizes = np.linalg.norm(np.linalg.inv(spread.basis), axis=0)
-            zero = theta[spread.positions[: spread.size]] * sizes < _ZERO
-            if zero.all() or zero[0]:
-                firsts = [True] * (spread.size - 1) + [zero.all()] * (
-                    len(spread.free) - 2 * spread.size + 1
-                )
-                gone = np.append(zero, firsts).astype(bool) & spread.free
-                found += [int(p) for p in np.array(spread.positions)[gone]]
-        return found
-
-    def singular(self, theta: Array) -> list[int]:
-        """The correlations of the sets whose covariance has lost rank."""
-        found: list[int] = []
-        for spread in self.spreads:
-            values = theta[spread.positions]
-            if spread.size > 1 and values[: spread.size].all() and spread.free[spread.size :].any():
-                with np.errstate(all="ignore"):
-                    sds, partials = spread.invert(list(values))
-                if not (np.min(sds) > _ZERO and np.abs(partials).max() < 1 - 1e-6):
-                    found += spread.positions[spread.size :]
-        return found
+from pymc_simplex.fitting.spread import report
 
 
 class Quadrature(Estimator):
@@ -211,7 +29,7 @@ class Quadrature(Estimator):
 
     def fit(self, problem: Problem, settings: Settings) -> Estimate:
         check_structure(problem)
-        search = _Search.of(problem, settings)
+        search = Search.of(problem, settings)
         with np.errstate(all="ignore"):
             ascent, moved = search.climb(search.from_params(_start(problem, settings, search)))
             u, grid, linear = ascent.z[0], search.grid, search.marginal.linear
@@ -223,23 +41,10 @@ class Quadrature(Estimator):
                 problem
             )
         warnings = on_prior_corner(problem, linear, u[: linear.size])
-        if vanished := search.vanished(theta):
-            theta[vanished], cov[vanished], cov[:, vanished] = 0.0, 0.0, 0.0
-            sds = [i for i in vanished if problem.limits(problem.labels[i])[0] == 0]
-            theta[[i for i in vanished if i not in sds]] = np.nan
-            warnings.append(
-                f"{listing([problem.labels[i][1] for i in sds])} is estimated at zero: the groups "
-                "differ no more than chance allows. Drop the effect, or use sample()."
-            )
-        elif singular := search.singular(theta):
-            cov[singular], cov[:, singular] = 0.0, 0.0
-            warnings.append(
-                f"The covariance of the group effects is singular ({listing([problem.labels[i][1] for i in singular])} "
-                "on a bound). Use independent effects (||), drop one, or use sample()."
-            )
+        warnings += _settle_on_bounds(search, theta, cov)
         step = ascent.step[0, : linear.size]
         runaway = bool(ascent.converged[0] and linear.runaway(step, settings.tol))
-        converged = moved < 10 * _SETTLED and not runaway
+        converged = moved < 10 * SETTLED and not runaway
         if runaway:
             remedy = "Drop or merge the terms, or add a weak prior with fit(priors='default')."
             warnings.append(no_finite_estimate(linear.movers(problem, step), remedy))
@@ -247,7 +52,7 @@ class Quadrature(Estimator):
             remedy = f"It had not settled at {grid.nodes} nodes. Use sample(), or raise maxiter."
             warnings.append(not_converged(iterations, remedy))
         note = f"The quadrature used {grid.nodes} nodes for each effect."
-        if converged and moved > _SETTLED:
+        if converged and moved > SETTLED:
             note += f" The last rise in their number moved the fit by {moved:.1g} standard errors."
         with np.errstate(all="ignore"):
             extras = _group_extras(search, u, groups)
@@ -256,10 +61,31 @@ class Quadrature(Estimator):
         )
 
     def expand(self, problem: Problem, settings: Settings, theta: Array) -> Expansion:
-        search = _Search.of(problem, settings)
+        search = Search.of(problem, settings)
         u, nodes = search.from_params(theta), SCHEDULES[len(problem.blocks[0].effects)][-2]
         with np.errstate(all="ignore"):
             return search.expansion(u, search.adapt(u, nodes, refinements=2))[0]
+
+
+def _settle_on_bounds(search: Search, theta: Array, cov: Array) -> list[str]:
+    """Put what reached a bound exactly on it, with no variance, and say so."""
+    problem, vanished = search.marginal.problem, search.vanished(theta)
+    held = vanished or search.singular(theta)
+    cov[held], cov[:, held] = 0.0, 0.0
+    if vanished:
+        sds = [i for i in vanished if problem.limits(problem.labels[i])[0] == 0]
+        # An effect that does not vary has no correlation.
+        theta[vanished], theta[sds] = np.nan, 0.0
+        return [
+            f"{listing([problem.labels[i][1] for i in sds])} is estimated at zero: the groups "
+            "differ no more than chance allows. Drop the effect, or use sample()."
+        ]
+    if held:
+        return [
+            f"{listing([problem.labels[i][1] for i in held])} is on a bound: the covariance of the "
+            "effects is singular. Use independent effects (||), drop one, or use sample()."
+        ]
+    return []
 
 
 def check_structure(problem: Problem) -> None:
@@ -273,7 +99,7 @@ def check_structure(problem: Problem) -> None:
         )
 
 
-def _start(problem: Problem, settings: Settings, search: _Search) -> Array:
+def _start(problem: Problem, settings: Settings, search: Search) -> Array:
     """The fit without groups, and standard deviations of moderate size."""
     group = problem.slices["group"]
     plain = replace(settings.holding(range(group.start, group.stop), 0.0), maxiter=30, penalty=None)
@@ -288,7 +114,7 @@ def _start(problem: Problem, settings: Settings, search: _Search) -> Array:
     return settings.first_guess(theta)
 
 
-def _group_extras(search: _Search, u: Array, groups: Groups) -> dict[str, Array]:
+def _group_extras(search: Search, u: Array, groups: Groups) -> dict[str, Array]:
     """The effects' conditional means and covariances, and the means' slopes in the coefficients."""
     linear, factor = search.marginal.linear, search.split(u)[1]
     return {
@@ -299,7 +125,7 @@ def _group_extras(search: _Search, u: Array, groups: Groups) -> dict[str, Array]
     }
 
 
-def _group_influence(search: _Search, u: Array, groups: Groups) -> dict[str, Array]:
+def _group_influence(search: Search, u: Array, groups: Groups) -> dict[str, Array]:
     """Each group's leverage and Cook's distance, from a linear mixed model at its effects."""
     marginal, (z, factor) = search.marginal, search.split(u)
     problem, starts = marginal.problem, marginal.ends[:-1]

@@ -32,7 +32,7 @@ from pymc_simplex.errors import (
 from pymc_simplex.fitting.estimate import Estimate, Settings
 from pymc_simplex.parallel import one_blas_thread
 from pymc_simplex.results import Fit, MixedFit, Posterior
-from pymc_simplex.results.fit import penalty_for
+from pymc_simplex.results.point_estimate import penalty_for
 from pymc_simplex.results.posterior import WEIGHTED
 from pymc_simplex.specification import Specification
 
@@ -44,12 +44,12 @@ Values = Mapping[Label, float]
 
 
 def read_formula(formula: str, names: Sequence[str]) -> tuple[str, dict[str, str]]:
-    """The response, and the text of each named part. A part that is left out is constant."""
+    """The response, and the text of each named part. A part left out is constant."""
     response, parts = split_formula(formula)
     if len(parts) > len(names):
         raise FormulaError(
-            f"This model's formula reads 'y ~ {' | '.join(f'{name} terms' for name in names)}', but "
-            f"{formula!r} has {len(parts)} parts. A group term needs its brackets: (1 | id)."
+            f"This model's formula reads 'y ~ {' | '.join(f'{name} terms' for name in names)}', "
+            f"but {formula!r} has {len(parts)} parts. A group term needs its brackets: (1 | id)."
         )
     return response, dict(zip(names, [*parts, *["1"] * len(names)], strict=False))
 

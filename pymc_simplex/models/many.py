@@ -96,7 +96,8 @@ def fit_many(
     if (failed := result.status[~result.converged]).size:
         reasons = ", ".join(f"{n:,} {status}" for status, n in failed.value_counts().items() if n)
         warn(
-            f"{count(len(failed), 'response')} of {len(names):,} not fitted ({reasons}). See .status.",
+            f"{count(len(failed), 'response')} of {len(names):,} not fitted ({reasons}). "
+            "See .status.",
             ConvergenceWarning,
         )
     return result
@@ -134,7 +135,8 @@ def _matrix(responses: Any, index: pd.Index, labelled: bool) -> tuple[Any, pd.In
             and not frame.index.equals(index)
         ):
             raise DataError(
-                f"The index of responses differs from the data's in {name_rows(index[frame.index != index])}. "
+                "The index of responses differs from the data's in "
+                f"{name_rows(index[frame.index != index])}. "
                 "Align the two, or pass responses.to_numpy() to match them by position."
             )
         if text := [name for name, dtype in frame.dtypes.items() if dtype.kind not in "iuf"]:
@@ -143,7 +145,7 @@ def _matrix(responses: Any, index: pd.Index, labelled: bool) -> tuple[Any, pd.In
             )
         names, responses = frame.columns.copy(), frame.to_numpy(dtype=float, na_value=np.nan)
     elif np.ma.isMaskedArray(responses):
-        responses = responses.astype(float).filled(np.nan)
+        responses = np.ma.filled(responses.astype(float), np.nan)
     elif not hasattr(responses, "to_delayed"):
         responses = np.asarray(responses)
     shape = responses.shape
@@ -155,6 +157,7 @@ def _matrix(responses: Any, index: pd.Index, labelled: bool) -> tuple[Any, pd.In
     ):
         raise DataError(
             f"responses must be numbers with the data's {len(index):,} rows and a column for each "
-            f"response; got {responses.dtype} in the shape {shape}. Transpose it if responses are rows."
+            f"response; got {responses.dtype} in the shape {shape}. "
+            "Transpose it if responses are rows."
         )
     return responses, pd.RangeIndex(shape[1], name="response") if names is None else names

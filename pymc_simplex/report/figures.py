@@ -99,11 +99,10 @@ def influence(ax: Axes, table: pd.DataFrame) -> None:
     for place, (name, row) in enumerate(highest.iterrows()):
         # Labels alternate sides, since neighbouring points often rank next to each other.
         side = -1 if place % 2 else 1
-        at, style = (
-            (row["leverage"], row["cooks_distance"]),
-            {"fontsize": "small", "ha": "right" if side < 0 else "left"},
+        at, align = (row["leverage"], row["cooks_distance"]), "right" if side < 0 else "left"
+        ax.annotate(
+            text(name), at, (4 * side, 2), textcoords="offset points", size="small", ha=align
         )
-        ax.annotate(text(name), at, xytext=(4 * side, 2), textcoords="offset points", **style)
     ax.margins(0.08)
     finish(ax, "Leverage", "Cook's distance")
 
@@ -238,8 +237,8 @@ def ternary(ax: Axes, observed: Array, fitted: Array, names: Sequence[str]) -> N
             text(names[k]), corners[k], xytext=shift, textcoords="offset points", ha="center"
         )
     ax.plot(*corners[[0, 1, 2, 0]].T, color=GREY, linewidth=1)
-    points(ax, *(observed @ corners).T, BLUE, "observed")
-    points(ax, *(fitted @ corners).T, ORANGE, "fitted")
+    for shares, color, label in ((observed, BLUE, "observed"), (fitted, ORANGE, "fitted")):
+        points(ax, shares @ corners[:, 0], shares @ corners[:, 1], color, label)
     ax.legend(frameon=False, fontsize="small", loc="upper left")
     ax.set_aspect("equal")
     ax.set_axis_off()

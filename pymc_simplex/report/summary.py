@@ -23,6 +23,7 @@ def number(value: Any, column: str = "") -> str:
     """A cell's text, with as many digits as a reader can use."""
     if not isinstance(value, float | np.floating):
         return str(value)
+    value = float(value)
     if np.isnan(value):
         return ""
     if column.endswith("pvalue"):

@@ -62,7 +62,7 @@ class Bootstrap(Saveable):
 
     def __repr__(self) -> str:
         table = pd.concat([self.estimate, self.bse, self.conf_int()], axis=1)
-        return f"Bootstrap: {len(self._samples):,} replicates, and {self.n_failed:,} that failed\n{table}"
+        return f"Bootstrap: {len(self._samples):,} replicates, {self.n_failed:,} failed\n{table}"
 
     def _record(self) -> Record:
         record = Record(

@@ -27,7 +27,8 @@ def compare(results: Mapping[str, Fit] | Mapping[str, Posterior]) -> pd.DataFram
         For fits: ``llf``, ``n_params``, ``aic``, ``bic``, ``delta_aic`` and the Akaike ``weight``.
         If a quasi-beta fit takes part, every model is judged by ``pseudo_llf``, ``pseudo_aic`` and
         ``pseudo_bic`` instead. For posteriors: ``elpd_loo``, its ``se``, ``p_loo``, the shortfall
-        from the best (``elpd_diff``, never positive), its error ``dse`` and the stacking ``weight``.
+        from the best (``elpd_diff``, never positive), its error ``dse`` and the stacking
+        ``weight``.
     """
     if not isinstance(results, Mapping) or len(results) < 2:
         raise ValueError(
@@ -45,7 +46,8 @@ def compare(results: Mapping[str, Fit] | Mapping[str, Posterior]) -> pd.DataFram
 def _by_aic(fits: Mapping[str, Any]) -> pd.DataFrame:
     if penalised := [name for name, fit in fits.items() if fit._settings.penalty is not None]:
         raise ValueError(
-            f"AIC needs maximum likelihood, and {quoted(penalised)} used priors. Use sample() and LOO."
+            f"AIC needs maximum likelihood, and {quoted(penalised)} used priors. "
+            "Use sample() and LOO."
         )
     prefix = "" if all(fit._estimator.has_likelihood for fit in fits.values()) else "pseudo_"
     if lacking := [name for name, fit in fits.items() if not hasattr(fit, f"{prefix}llf")]:

@@ -35,7 +35,7 @@ def impute(result: Result, data: Any, level: float | None) -> list[pd.DataFrame]
     family, values = cast(SGBFamily, result._family), _observed_parts(result, data)
     request, forecast = result._request(data, "mean", "conditional")
     out = np.repeat(values[None], 1 if level is None else 3, axis=0)
-    gappy = np.isnan(values).any(axis=1)
+    gappy = np.asarray(np.isnan(values).any(axis=1))
     out[:, gappy] = np.nan
     places, draws = np.flatnonzero(request.complete), result._central.thin(FEWER_DRAWS)
     for rows in row_blocks(np.flatnonzero(gappy[places]), len(draws.theta)):

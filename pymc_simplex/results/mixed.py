@@ -39,9 +39,10 @@ class MixedFit(Fit):
         own, noise = np.split(even_normals(size, 2 * q + count)[:, q:], [q], axis=1)
         moves = noise @ square_root(np.nan_to_num(self._cov)).T * vary_parameters
         effects = np.einsum("gap,sp->sga", extras["effect_slopes"], moves)
-        effects += extras["effect_mean"] + np.einsum(
-            "gab,sb->sga", square_root(extras["effect_cov"]), own
-        )
+        # Each group takes the same even noise in an order of its own, so groups stay independent.
+        orders = np.random.default_rng(0).random(effects.shape[:2]).argsort(axis=0)
+        root = square_root(extras["effect_cov"])
+        effects += extras["effect_mean"] + np.einsum("gab,sgb->sga", root, own[orders])
         return Draws(self._theta + moves, [effects])
 
     @cached_property
@@ -62,6 +63,6 @@ class MixedFit(Fit):
         return extras["effect_mean"][..., None] + reach[..., None] * [0, -1, 1]
 
     def influence(self) -> pd.DataFrame:
-        """Each group's ``leverage`` and one-step ``cooks_distance``, for the mean's coefficients."""
+        """Each group's ``leverage`` and one-step ``cooks_distance``, for the mean part."""
         block = self._problem.blocks[0]
         return self._cluster_influence(pd.Index(block.levels, name=block.factor))

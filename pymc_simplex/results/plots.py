@@ -252,7 +252,8 @@ def priors_section(result: Result, held: Mapping[Any, str]) -> Section:
     }
     lead = (
         "An adjusted prior is on the coefficient adjusted for the terms after it (for an "
-        "intercept, on the average of its predictor), so that no predictor's units or origin matter."
+        "intercept, on the average of its predictor), "
+        "so that no predictor's units or origin matter."
     )
     table = table_of("", pd.Series(priors).to_frame("prior"))
     fold = f"Show all {len(priors)} priors" if len(priors) > 12 else ""

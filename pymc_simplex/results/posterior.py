@@ -172,16 +172,23 @@ class Posterior(Result):
         rows = self._spec.design.table.index[elpd.pareto_k.to_numpy() > elpd.good_k]
         if rows.empty:
             return []
+        advice = (
+            "That is common where a group has few rows, and no fault of the sampler."
+            if self._problem.blocks
+            else "Check the data there for errors."
+        )
         return [
-            f"Pareto k is above {elpd.good_k:.2g} for {count(len(rows), 'row')} ({name_rows(rows)}). Each sways the "
-            "posterior strongly, and LOO is unreliable for it. Check these rows for errors."
+            f"Pareto k is above {elpd.good_k:.2g} for {count(len(rows), 'row')} "
+            f"({name_rows(rows)}). Such a row sways the posterior so much that its leave-one-out "
+            f"estimate is unreliable. {advice}"
         ]
 
     def loo(self) -> Any:
         """Leave-one-row-out cross-validation (PSIS-LOO), as ArviZ's ``ELPDData``."""
         if self._problem.weights is not None:
             raise ValueError(
-                "LOO needs a true likelihood, and sampling weights give a pseudo-posterior. Drop the weights."
+                "LOO needs a true likelihood, and sampling weights give a pseudo-posterior. "
+                "Drop the weights."
             )
         if not self._has_loo:
             raise ValueError("LOO needs at least 100 draws in all. Sample more.")

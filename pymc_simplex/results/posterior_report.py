@@ -86,7 +86,7 @@ def _model_checks(result: Posterior) -> Section:
         if validation is not None:
             panels.append(
                 arviz_panels.loo_pit(
-                    name, np.reshape(validation.pit, observed.shape)[:, k], has_masses
+                    name, np.asarray(validation.pit).reshape(observed.shape)[:, k], has_masses
                 )
             )
     panels += result._check_panels()

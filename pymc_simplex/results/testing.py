@@ -47,14 +47,16 @@ def positions_of(fit: Fit, terms: Terms) -> list[int]:
         if not matches:
             names = dict.fromkeys(t for p, t in known if part in (None, p)) or problem.terms
             raise ValueError(
-                f"The model has no term {wanted!r}.{suggestion(name, names)} It has {quoted(names, 30)}."
+                f"The model has no term {wanted!r}.{suggestion(name, names)} It has "
+                f"{quoted(names, 30)}."
             )
         found += matches
     if not found:
         raise ValueError("Name at least one term to test.")
     if untestable := [i for i in found if np.isnan(fit._nulls[i])]:
         raise ValueError(
-            f"{listing(problem.names(untestable))} has no test of this kind. See its interval in conf_int()."
+            f"{listing(problem.names(untestable))} has no test of this kind. "
+            "See its interval in conf_int()."
         )
     return list(dict.fromkeys(found))
 
@@ -146,8 +148,8 @@ def require_same_rows(results: dict[str, Result]) -> None:
     for name, result in others:
         if result.nobs != first.nobs:
             raise DataError(
-                f"{first_name} used {first.nobs:,} rows and {name} used {result.nobs:,}. Fit both to "
-                "the same rows: drop those that lack a column of either model first."
+                f"{first_name} used {first.nobs:,} rows and {name} used {result.nobs:,}. "
+                "Fit both to the same rows: drop those that lack a column of either model first."
             )
         a, b = response(first), response(result)
         if a.shape != b.shape or not np.allclose(a, b, rtol=1e-9, atol=0):
@@ -158,7 +160,7 @@ def require_same_rows(results: dict[str, Result]) -> None:
             np.ones(r.nobs) if r._problem.weights is None else r._problem.weights
             for r in (first, result)
         ]
-        if not np.allclose(*weights, rtol=1e-9, atol=0):
+        if not np.allclose(weights[0], weights[1], rtol=1e-9, atol=0):
             raise DataError(
                 f"{first_name} and {name} have different weights, so they do not compare."
             )

@@ -68,7 +68,7 @@ def prior_tree(
 ) -> xr.DataTree:
     """Draws from the prior and the prior predictive distribution."""
     problem, theta = prior.problem, prior.draw(rng, draws)
-    variables = {
+    variables: dict[str, tuple[tuple[str, ...], Array]] = {
         names.coef(p): ((*_SAMPLE, names.term(p)), theta[None, :, s])
         for p, s in problem.slices.items()
     }

@@ -9,7 +9,7 @@ from scipy.special import expit, logit, logsumexp
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import pymc_simplex as ps
-from pymc_simplex.fitting.quadrature import _Search
+from pymc_simplex.fitting.marginal_search import Search
 from tests.cases import assert_exact, study
 from tests.support import REFERENCE, real_data
 
@@ -108,7 +108,7 @@ def test_the_derivatives_are_those_of_the_value(model):
     with pytest.warns(ps.ConvergenceWarning):
         model = model(f"{response} ~ x + (1 + z | id) | z", DATA, link="probit")
         fit = model.fit(priors="default", maxiter=2)
-    search = _Search.of(fit._problem, fit._settings)
+    search = Search.of(fit._problem, fit._settings)
     u = search.from_params(fit.params.to_numpy()) + 0.03
     grid = search.adapt(u, 4, refinements=1)
     point = search.evaluate(u, grid)[0]
@@ -146,6 +146,12 @@ def test_a_correlation_of_one_is_reported():
     with pytest.warns(ps.ConvergenceWarning, match="singular"):
         fit = ps.LogitNormalRegression("y ~ x + (1 + x | id)", data).fit()
     assert fit.params["group"].iloc[-1] == pytest.approx(1)
+
+
+def test_known_groups_give_an_average_slope_no_less_certain_than_the_populations():
+    fit = ps.SimplexRegression("y ~ x + (x | id)", slopes_data(np.diag([0.5, 0.2, 0.0]))).fit()
+    known, population = (fit.effects(groups=g).iloc[0] for g in ("conditional", "population"))
+    assert known["upper"] - known["lower"] < population["upper"] - population["lower"]
 
 
 def test_row_order_and_group_labels_change_nothing():
