@@ -18,9 +18,9 @@ def build_model(prior: JointPrior, estimator: Estimator, names: Names) -> pm.Mod
     """The model of ``prior.problem``. ``estimator`` finds the mode at which it is whitened."""
     problem, geometry = prior.problem, approximate(prior, estimator)
     with pm.Model(coords=names.coords) as model:
-        eta = _add_parts(prior, geometry, names)
+        eta, straight = _add_parts(prior, geometry, names)
         if problem.blocks:
-            _add_groups(prior, geometry, names, eta)
+            _add_groups(prior, geometry, names, eta, straight)
         y = data(problem.y)
         observed = problem.family.observe(names.response, eta, observed=y, dims=names.response_dims)
         if problem.weights is not None:
@@ -39,8 +39,10 @@ def _register(
     return pm.Deterministic(names.coef(part), held, dims=names.term(part))
 
 
-def _add_parts(prior: JointPrior, geometry: Geometry, names: Names) -> dict[str, Tensor]:
-    """Add each part's variable, and return the constants and the predictors without groups."""
+def _add_parts(
+    prior: JointPrior, geometry: Geometry, names: Names
+) -> tuple[dict[str, Tensor], Tensor]:
+    """Add each part's variable, for the predictors without groups and the straightened values."""
     family, rows = prior.problem.family, prior.problem.rows
     eta: dict[str, Tensor] = {}
     earlier: list[Tensor] = []
@@ -57,7 +59,7 @@ def _add_parts(prior: JointPrior, geometry: Geometry, names: Names) -> dict[str,
         eta[part] = value if is_constant else _product(rows.matrices[part], value)
         if part in rows.offsets:
             eta[part] += data(rows.offsets[part])
-    return eta
+    return eta, pt.concatenate(earlier)
 
 
 def _product(matrix: np.ndarray, coefficients: Tensor) -> Tensor:
@@ -66,7 +68,7 @@ def _product(matrix: np.ndarray, coefficients: Tensor) -> Tensor:
 
 
 def _add_groups(
-    prior: JointPrior, geometry: Geometry, names: Names, eta: dict[str, Tensor]
+    prior: JointPrior, geometry: Geometry, names: Names, eta: dict[str, Tensor], straight: Tensor
 ) -> None:
     problem = prior.problem
     group = _register(GroupParameters(prior, geometry.theta), prior, "group", names)
@@ -74,6 +76,10 @@ def _add_groups(
     for index, pull in geometry.pulls.items():
         block, latent = problem.blocks[index], Effects(problem, index, pull)
         located = [eta[part] + drift.get(part, 0) for part in block.parts]
-        effects = latent.register(names.effects[index], names.effect_dims(index), group, *located)
+        constant = data(pull.constant)
+        if pull.lean is not None:
+            constant += (data(pull.lean) * straight).sum(axis=-1)
+        parents = (group, constant, *located)
+        effects = latent.register(names.effects[index], names.effect_dims(index), *parents)
         for k, (part, _) in enumerate(block.effects):
             eta[part] += effects[:, k][latent.codes] * data(problem.rows.loadings[index][:, k])

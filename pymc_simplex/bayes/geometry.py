@@ -9,7 +9,8 @@ from pymc_simplex._typing import Array
 from pymc_simplex.bayes.joint_prior import JointPrior
 from pymc_simplex.fitting.calculus import jacobian
 from pymc_simplex.fitting.estimate import Estimator, Settings
-from pymc_simplex.fitting.joint_mode import group_information, joint_mode, pair_weight
+from pymc_simplex.fitting.joint_mode import JointMode, group_information, joint_mode, pair_weight
+from pymc_simplex.fitting.newton import invert
 from pymc_simplex.fitting.problem import Problem
 from pymc_simplex.fitting.spread import effect_covariance
 
@@ -30,6 +31,8 @@ class Pull(NamedTuple):
     information: Array  #: ``(groups, effects, effects)``
     constant: Array  #: ``(groups, effects)``
     slopes: dict[tuple[int, str], Array]  #: For an effect and a part: a weight for each row.
+    #: With crossed factors: a further pull for each straightened parameter, along a last axis.
+    lean: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +49,19 @@ def approximate(prior: JointPrior, estimator: Estimator) -> Geometry:
     settings = Settings(prior.fixed, np.full(len(prior.fixed), np.nan), penalty=prior, tol=1e-4)
     with np.errstate(all="ignore"):
         if problem.blocks:
-            theta, cov, effects = joint_mode(problem, settings, estimator)
-            return Geometry(theta, cov, _frames(prior, theta, cov), _pulls(problem, theta, effects))
+            mode = joint_mode(problem, settings, estimator)
+            pulls = _leaning(prior, mode, _pulls(problem, mode.theta, mode.effects))
+            return Geometry(mode.theta, mode.cov, _frames(prior, mode.theta, mode.cov), pulls)
         theta = estimator.fit(problem, settings).params
         cov = estimator.expand(problem, settings, theta).cov
         return Geometry(theta, cov, _frames(prior, theta, cov), {})
+
+
+def _free_positions(prior: JointPrior) -> dict[str, Array]:
+    """Each part's free parameters, in the order in which the parts are sampled."""
+    problem, positions = prior.problem, np.arange(len(prior.free))
+    spans = {p: problem.slices[p] for p in (*problem.family.constants, *problem.family.parts)}
+    return {part: positions[span][prior.free[span]] for part, span in spans.items()}
 
 
 def _frames(prior: JointPrior, theta: Array, cov: Array) -> dict[str, Frame]:
@@ -65,10 +76,7 @@ def _frames(prior: JointPrior, theta: Array, cov: Array) -> dict[str, Frame]:
         )
 
     first, centre = jacobian(straighten, theta), straighten(theta)
-    parts = [*family.constants, *family.parts]
-    own = {
-        p: np.arange(len(theta))[problem.slices[p]][prior.free[problem.slices[p]]] for p in parts
-    }
+    own = _free_positions(prior)
     order = np.concatenate(list(own.values()))
     root = cholesky((first @ cov @ first.T)[np.ix_(order, order)])
     frames, done = {}, 0
@@ -129,6 +137,29 @@ def _pulls(problem: Problem, theta: Array, effects: list[Array]) -> dict[int, Pu
                     pull += slopes[k, part] * (eta[part] + drift.get(part, 0.0))
             constant[:, k] = np.bincount(codes, pull)
         pulls[index] = Pull(group_information(problem, index, terms, share), constant, slopes)
+    return pulls
+
+
+def _leaning(prior: JointPrior, mode: JointMode, pulls: dict[int, Pull]) -> dict[int, Pull]:
+    """Correct all but the last block to follow the coefficients as the joint mode does.
+
+    On its own a block would absorb all of a shift in the intercept, which crossed factors share.
+    """
+    problem, theta, rows = prior.problem, mode.theta, prior.problem.rows
+    order = np.concatenate(list(_free_positions(prior).values()))
+    centre = (theta + _levers(prior) * prior.drift(theta))[order]
+    identity = np.eye(len(theta))
+    moves = {part: x @ identity[problem.slices[part]] for part, x in rows.matrices.items()}
+    for index in list(pulls)[:-1]:
+        pull, block, codes = pulls[index], problem.blocks[index], rows.codes[index]
+        precision = pull.information + invert(effect_covariance(problem, block, theta))
+        lean = precision @ mode.responses[index]
+        for (k, part), slope in pull.slopes.items():
+            np.add.at(lean[:, k], codes, slope[:, None] * moves[part])
+        for k, (part, _) in enumerate(block.effects):
+            moves[part] += mode.responses[index][codes, k] * rows.loadings[index][:, k, None]
+        lean = lean[..., order]
+        pulls[index] = pull._replace(constant=pull.constant - lean @ centre, lean=lean)
     return pulls
 
 

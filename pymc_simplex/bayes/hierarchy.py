@@ -79,7 +79,7 @@ class GroupParameters(Latent):
 
 
 class Effects(Latent):
-    """One block's effects. Parents: the ``group`` part, and each predictor without this block.
+    """One block's effects. Parents: the ``group`` part, the pull's constant, and each predictor.
 
     The sampler moves each group's effects relative to a normal approximation of their conditional
     posterior. That is the non-centred form for a group with few rows, the centred one for a group
@@ -94,7 +94,6 @@ class Effects(Latent):
         self.information = [
             [self.keep(pull.information[:, j, k]) for k in range(j + 1)] for j in range(size)
         ]
-        self.constant = [self.keep(column) for column in pull.constant.T]
         self.slopes = {key: self.keep(slope) for key, slope in pull.slopes.items()}
 
     def _columns(self, matrix: Tensor) -> list[Tensor]:
@@ -110,17 +109,19 @@ class Effects(Latent):
                     factor[j][k] = entry
         return factor
 
-    def logp(self, value: Tensor, group: Tensor, *eta: Tensor) -> Tensor:
+    def logp(self, value: Tensor, group: Tensor, *given: Tensor) -> Tensor:
         factor = self._factor(group)
         white = algebra.solve_lower(factor, self._columns(value))
         log_scales = sum(pt.log(row[k] * np.sqrt(2 * np.pi)) for k, row in enumerate(factor))
         return -0.5 * pt.sum(algebra.dot(white, white)) - data(float(self.shape[0])) * log_scales
 
-    def draw(self, rng: np.random.Generator, group: Array, *eta: Array) -> Array:  # type: ignore[override]
+    def draw(self, rng: np.random.Generator, group: Array, *given: Array) -> Array:  # type: ignore[override]
         theta = np.concatenate([np.zeros(self.problem.slices["group"].start), group])
         return algebra.draw_effects(self.problem, self.block, theta, rng)
 
-    def _conditional(self, group: Tensor, eta: tuple[Tensor, ...]) -> tuple[Matrix, list[Tensor]]:
+    def _conditional(
+        self, group: Tensor, constants: Tensor, *eta: Tensor
+    ) -> tuple[Matrix, list[Tensor]]:
         """The Cholesky factor C of each group's precision, and Cᵀ times its mean."""
         factor, size = self._factor(group), self.shape[1]
         columns = [
@@ -135,20 +136,20 @@ class Effects(Latent):
         )
         predictors = dict(zip(self.block.parts, eta, strict=True))
         pulls = []
-        for k, constant in enumerate(self.constant):
+        for k, constant in enumerate(self._columns(constants)):
             rows = sum(
                 slope * predictors[part] for (j, part), slope in self.slopes.items() if j == k
             )
             pulls.append(pt.inc_subtensor(constant[self.codes], -rows))
         return root, algebra.solve_lower(root, pulls)
 
-    def colour(self, white: Tensor, group: Tensor, *eta: Tensor) -> tuple[Tensor, Tensor]:
-        root, centre = self._conditional(group, eta)
+    def colour(self, white: Tensor, group: Tensor, *given: Tensor) -> tuple[Tensor, Tensor]:
+        root, centre = self._conditional(group, *given)
         shifted = [z + c for z, c in zip(self._columns(white), centre, strict=True)]
         log_jacobian = -pt.sum(sum(pt.log(row[k]) for k, row in enumerate(root)))
         return pt.stack(algebra.solve_upper(root, shifted), axis=1), log_jacobian
 
-    def whiten(self, value: Tensor, group: Tensor, *eta: Tensor) -> Tensor:
-        root, centre = self._conditional(group, eta)
+    def whiten(self, value: Tensor, group: Tensor, *given: Tensor) -> Tensor:
+        root, centre = self._conditional(group, *given)
         scaled = algebra.times([self._columns(value)], algebra.transpose(root))[0]
         return pt.stack([x - c for x, c in zip(scaled, centre, strict=True)], axis=1)

@@ -27,6 +27,8 @@ class JointMode(NamedTuple):
     theta: Array
     cov: Array  #: Of the coefficients, with the effects integrated out.
     effects: list[Array]
+    #: How each block's effects follow the coefficients: ``(groups, effects, parameters)``.
+    responses: list[Array]
 
 
 def joint_mode(problem: Problem, settings: Settings, estimator: Estimator) -> JointMode:
@@ -43,13 +45,13 @@ def joint_mode(problem: Problem, settings: Settings, estimator: Estimator) -> Jo
     for _ in range(_ROUNDS):
         held = given.holding(range(group.start, group.stop), theta[group])
         theta = estimator.fit(_conditional(problem, effects), held).params
-        theta, effects, extra = _joint_step(problem, settings, linear, theta, effects)
+        theta, extra, effects, responses = _joint_step(problem, settings, linear, theta, effects)
         terms = problem.family.derivatives(problem.y, problem.predictors(theta, effects=effects))
         for k, own in enumerate(spreads):
             _update_spread(problem, k, own, theta, effects[k], terms)
         given = given.starting_at(theta)
     cov = estimator.expand(_conditional(problem, effects), held, theta).cov
-    return JointMode(theta, cov + linear.basis @ extra @ linear.basis.T, effects)
+    return JointMode(theta, cov + linear.basis @ extra @ linear.basis.T, effects, responses)
 
 
 def _conditional(problem: Problem, effects: Sequence[Array]) -> Problem:
@@ -91,8 +93,8 @@ def _effect_design(problem: Problem, part: str) -> sparse.csr_array:
 
 def _joint_step(
     problem: Problem, settings: Settings, linear: Linear, theta: Array, effects: list[Array]
-) -> tuple[Array, list[Array], Array]:
-    """One scoring step, and what the effects add to the covariance of the coefficients."""
+) -> JointMode:
+    """One scoring step, whose ``cov`` is what the effects add to the coordinates' covariance."""
     family, u = problem.family, np.concatenate([own.ravel() for own in effects])
     terms = family.derivatives(problem.y, problem.predictors(theta, effects=effects))
     designs = {part: _effect_design(problem, part) for part in family.parts}
@@ -134,7 +136,9 @@ def _joint_step(
 
     with np.errstate(all="ignore"):
         best = max(map(moved, (0.0, 0.01, 0.1, 0.4, 1.0)), key=lambda candidate: candidate[0])
-    return best[1], best[2], cov - invert(top)
+    pieces = zip(np.split(-through @ linear.projection, cuts), effects, strict=True)
+    responses = [piece.reshape(*own.shape, -1) for piece, own in pieces]
+    return JointMode(best[1], cov - invert(top), best[2], responses)
 
 
 def _update_spread(
