@@ -69,12 +69,15 @@ def bootstrap() -> Iterator[Row]:
 
 def many() -> Iterator[Row]:
     responses, frame = data.screen(20_000)
-    ours, result = timed(
-        lambda: ps.fit_many(responses, f"~ {data.terms(5)}", frame, progressbar=False), 5
-    )
-    x = sm.add_constant(frame.to_numpy())
-    baseline = responses.shape[1] * beta_loop(responses[:, :LOOPED], x)
-    yield race("`fit_many`, 20,000 responses", ours, baseline, 200, result.converged.all())
+    x, formula = sm.add_constant(frame.to_numpy()), f"~ {data.terms(5)}"
+    # The two sides take turns, so that a change in the machine's load falls on both.
+    ours, baseline = [], []
+    for some in np.split(responses[:, :LOOPED], 10, axis=1):
+        time, result = timed(lambda: ps.fit_many(responses, formula, frame, progressbar=False))
+        ours.append(time)
+        baseline.append(responses.shape[1] * beta_loop(some, x))
+    medians = (float(np.median(times)) for times in (ours, baseline))
+    yield race("`fit_many`, 20,000 responses", *medians, 200, result.converged.all())
 
 
 def repeated() -> Iterator[Row]:

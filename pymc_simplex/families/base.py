@@ -126,6 +126,10 @@ class Family(ABC):
         """Constant starting values for the other parts, given those. Zero by default."""
         return {}
 
+    def information(self, y: Array, eta: Predictors) -> dict[tuple[str, str], Array]:
+        """The expected information alone, which a family may have a shorter way to."""
+        return self.derivatives(y, eta).information
+
     def log_base(self, y: Array) -> Array | float:
         """The term of the log-likelihood in y alone, which iterations need not recompute."""
         return 0.0

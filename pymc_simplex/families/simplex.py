@@ -11,6 +11,14 @@ from pymc_simplex.families.proportion import ProportionFamily
 from pymc_simplex.stats import simplex_kernels as kernels
 
 
+def _expected_information(
+    odds: Array, precision: Array, shape: tuple[int, ...]
+) -> dict[tuple[str, str], Array]:
+    inverse_kappa = 1 / odds + odds + 2
+    mean = np.add(3 / inverse_kappa, precision * inverse_kappa, out=np.empty(shape))
+    return {("mean", "mean"): mean, ("dispersion", "dispersion"): np.full(shape, 0.5)}
+
+
 class SimplexFamily(ProportionFamily):
     """With odds o = μ/(1−μ), the unit deviance is q²/(y(1−y)) for q = y/o − (1−y)o + 2y − 1."""
 
@@ -52,12 +60,13 @@ class SimplexFamily(ProportionFamily):
             information["mean", "dispersion"] = score["mean"]
             information["dispersion", "dispersion"] = half
         elif curvature == "expected":
-            inverse_kappa = 1 / odds + odds + 2
-            information["mean", "mean"] = np.add(
-                3 / inverse_kappa, precision * inverse_kappa, out=pull
-            )
-            information["dispersion", "dispersion"] = np.full_like(half, 0.5)
+            information = _expected_information(odds, precision, half.shape)
         return Derivatives(-0.5 * eta["dispersion"] - half, score, information)
+
+    def information(self, y: Array, eta: Predictors) -> dict[tuple[str, str], Array]:
+        if self.link.name != "logit" or self.point_masses:
+            return super().information(y, eta)
+        return _expected_information(np.exp(eta["mean"]), np.exp(-eta["dispersion"]), y.shape)
 
     def log_base(self, y: Array) -> Array:
         return -1.5 * np.log(y * (1 - y)) - 0.5 * np.log(2 * np.pi)

@@ -33,7 +33,7 @@ class Batch(NamedTuple):
 
 def block_size(rows: int, parameters: int) -> int:
     """How many responses to solve together. It never depends on the number of workers."""
-    return int(np.clip(min(200_000 // rows, 2_000_000 // parameters**2), 1, 1000))
+    return int(np.clip(min(400_000 // rows, 2_000_000 // parameters**2), 1, 2000))
 
 
 @one_blas_thread

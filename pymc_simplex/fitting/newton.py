@@ -83,9 +83,9 @@ def maximise(
             up, down = active[better], active[~better]
             if up.size:
                 z[up], best[up], failures[up] = trial[up], value[better], 0
-                full_step[up], decrement[up] = _direction(
-                    z[up], gradient[better], information[better], corners
-                )
+                if down.size:
+                    gradient, information = gradient[better], information[better]
+                full_step[up], decrement[up] = _direction(z[up], gradient, information, corners)
                 trial[up] = _advance(z[up], full_step[up], metric, corners)
                 iterations[up] += 1
         if down.size:

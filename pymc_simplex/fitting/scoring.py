@@ -26,7 +26,9 @@ from pymc_simplex.fitting.newton import Ascent, Point, invert, maximise
 from pymc_simplex.fitting.problem import Problem
 
 # Rows and responses are taken in tiles of about this many values, which stay in the cache.
-_TILE = 12_000
+_TILE = 16_000
+# A product with ones sums short rows several times faster than ``sum`` does.
+_ONES = np.ones(100_000)
 _MOST_SCORING_STEPS = 20
 # Scoring hands over once its step is shorter than this, in squared standard errors a coefficient.
 _NEAR = 4.0
@@ -52,35 +54,37 @@ class Likelihood:
             weights = np.broadcast_to(problem.weights, y.shape)
         return cls(problem, settings, Linear.of(problem, settings), y, weights)
 
-    def __call__(
-        self, z: Array, members: Array, *, curvature: Curvature, inflation: Array | None = None
-    ) -> Point:
-        """The log posterior. ``inflation`` multiplies each response's constant dispersion."""
+    def __call__(self, z: Array, members: Array, *, curvature: Curvature) -> Point:
+        """The log posterior."""
         size, linear = len(z), self.linear
         total = Point(np.zeros(size), np.zeros(z.shape), np.zeros((size, linear.size, linear.size)))
-        for batch, rows, terms in self._tiles(z, members, curvature, inflation):
-            total.value[batch] += terms.loglik.sum(axis=1)
+        for batch, rows, terms in self._terms(z, members, curvature):
+            total.value[batch] += terms.loglik @ _ONES[: terms.loglik.shape[1]]
             total.gradient[batch] += linear.gradient(terms.score, rows)
             total.information[batch] += linear.information(terms.information, rows)
         if self.settings.penalty is None:
             return total
         return Point(*map(np.add, total, linear.penalty(self.settings, linear.to_params(z))))
 
-    def _tiles(
-        self, z: Array, members: Array, curvature: Curvature, inflation: Array | None = None
-    ) -> Iterator[tuple[slice, slice, Derivatives]]:
-        family, n = self.problem.family, self.y.shape[1]
+    def _tiles(self, z: Array) -> Iterator[tuple[slice, slice, dict[str, Array]]]:
+        n = self.y.shape[1]
         height = max(1, _TILE // n)
         for batch in (slice(i, i + height) for i in range(0, len(z), height)):
             for rows in (slice(j, j + _TILE) for j in range(0, n, _TILE)):
-                eta = self.linear.predictors(z[batch], rows, compact=True)
-                if inflation is not None:
-                    part = str(family.scale_part)
-                    eta[part] = eta[part] + np.log(inflation[batch, None])
-                terms = family.derivatives(self.y[members[batch], rows], eta, curvature=curvature)
-                if self.weights is not None:
-                    terms = weigh(terms, self.weights[members[batch], rows])
-                yield batch, rows, terms
+                yield batch, rows, self.linear.predictors(z[batch], rows, compact=True)
+
+    def _terms(
+        self, z: Array, members: Array, curvature: Curvature
+    ) -> Iterator[tuple[slice, slice, Derivatives]]:
+        for batch, rows, eta in self._tiles(z):
+            # While every response is still running, a slice spares copying them.
+            own = batch if len(members) == len(self.y) else members[batch]
+            terms = self.problem.family.derivatives(self.y[own, rows], eta, curvature)
+            yield (
+                batch,
+                rows,
+                terms if self.weights is None else weigh(terms, self.weights[own, rows]),
+            )
 
     def value_and_gradient(self, z: Array) -> tuple[float, Array]:
         """The first response's log-likelihood alone, for one vector of coordinates."""
@@ -99,7 +103,7 @@ class Likelihood:
     def outer_scores(self, z: Array) -> Array:
         """Σ sᵢsᵢᵀ over the weighted rows of the first response: the filling of the sandwich."""
         total = np.zeros((self.linear.size, self.linear.size))
-        for _, rows, terms in self._tiles(z, np.zeros(1, dtype=int), "none"):
+        for _, rows, terms in self._terms(z, np.zeros(1, dtype=int), "none"):
             scores = self.linear.row_gradients(terms.score, rows)[0]
             total += scores.T @ scores
         if self.settings.penalty is not None:
@@ -131,14 +135,14 @@ class Likelihood:
         climb = partial(maximise, metric=linear.metric, corners=linear.corners)
         with np.errstate(all="ignore"):
             start = self.start()
-        most = min(maxiter - 1, _MOST_SCORING_STEPS)
-        rough = climb(
-            partial(self, curvature="expected"), start, tol=_NEAR * linear.size, maxiter=most
-        )
-        left = maxiter - rough.iterations
-        fine = climb(
-            partial(self, curvature="observed"), rough.z, tol=self.settings.tol, maxiter=left
-        )
+        observed, expected = (partial(self, curvature=kind) for kind in ("observed", "expected"))
+        near, most = _NEAR * linear.size, np.full(len(start), min(maxiter - 1, _MOST_SCORING_STEPS))
+        if len(start) > 1:
+            # Most of a batch starts near its maximum, where scoring would only cost a pass more.
+            first = climb(observed, start, tol=near, maxiter=1)
+            start, most[first.converged] = first.z, 0
+        rough = climb(expected, start, tol=near, maxiter=most)
+        fine = climb(observed, rough.z, tol=self.settings.tol, maxiter=maxiter - rough.iterations)
         return fine._replace(iterations=rough.iterations + fine.iterations)
 
     def succeeded(self, ascent: Ascent) -> Array:
@@ -147,8 +151,17 @@ class Likelihood:
     def expected_covariance(self, z: Array) -> Array:
         """The inverse expected information, with Σd/(n − p) for a constant dispersion."""
         inflation = dispersion_inflation(self.problem, self.settings, self.y, self.weights)
-        point = self(z, np.arange(len(z)), curvature="expected", inflation=inflation)
-        return invert(point.information)
+        family, size = self.problem.family, self.linear.size
+        total = np.zeros((len(z), size, size))
+        for batch, rows, eta in self._tiles(z):
+            if inflation is not None:
+                part = str(family.scale_part)
+                eta[part] = eta[part] + np.log(inflation[batch, None])
+            information = family.information(self.y[batch, rows], eta)
+            if self.weights is not None:
+                information = {k: v * self.weights[batch, rows] for k, v in information.items()}
+            total[batch] += self.linear.information(information, rows)
+        return invert(total)
 
 
 def log_base(problem: Problem) -> float:

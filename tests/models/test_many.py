@@ -17,7 +17,7 @@ from tests.cases import study
 
 DATA = study(200)
 FIT = ps.SimplexRegression("y ~ x | z", DATA).fit()
-RESPONSES = FIT.simulate(2500, random_seed=1).to_numpy()
+RESPONSES = FIT.simulate(4500, random_seed=1).to_numpy()
 
 
 def assert_same(a, b):
@@ -88,7 +88,7 @@ def test_a_long_run_shows_progress_on_standard_error(monkeypatch, capsys):
     monkeypatch.setattr(parallel, "_QUIET_SECONDS", -1)
     ps.fit_many(RESPONSES, "~ x", DATA, progressbar=False)
     assert capsys.readouterr() == ("", "")
-    assert ps.fit_many(RESPONSES, "~ x", DATA).converged.sum() == 2500
+    assert ps.fit_many(RESPONSES, "~ x", DATA).converged.sum() == 4500
     FIT.bootstrap(300)
     out, err = capsys.readouterr()
     assert (out, "Fitting" in err, "Bootstrap" in err) == ("", True, True)
