@@ -36,15 +36,22 @@ def sample_posterior(
 ) -> dict[str, xr.Dataset]:
     """The ``posterior`` and ``sample_stats`` groups."""
     _check(prior, options)
-    problem, options = prior.problem, _with_defaults(prior, options)
-    direct = options["nuts_sampler"] == "nutpie" and set(options) <= _DIRECT
-    few_rows = problem.rows.n <= _FEW_ROWS
-    if direct and has_plain_target(prior):
-        draws, stats = _run_nutpie(plain_target(prior, estimator), options, threads=not few_rows)
-    elif direct and few_rows:
-        draws, stats = _run_nutpie(compiled_target(prior, estimator, names), options, threads=False)
-    else:
-        draws, stats = _run_pymc(prior, estimator, names, options)
+    options = _gathered(options)
+    target = _target(prior, estimator, names, options)
+    # Whitening leaves a plain regression nearly normal. Group terms and shapes stay curved.
+    tune, acceptance = 250, 0.8
+    if prior.problem.blocks or prior.problem.family.constants:
+        tune, acceptance = 1000, 0.95
+    elif target is not None and target.is_standard_normal():
+        # The most efficient rate for a normal density, which has no edge to diverge at.
+        acceptance = 0.65
+    options["tune"] = options["tune"] or tune
+    options["nuts"].setdefault("target_accept", acceptance)
+    draws, stats = (
+        _run_pymc(prior, estimator, names, options)
+        if target is None
+        else _run_nutpie(target, options)
+    )
     return {"posterior": _labelled(draws, names), "sample_stats": stats}
 
 
@@ -62,22 +69,29 @@ def _check(prior: JointPrior, options: Mapping[str, Any]) -> None:
         )
 
 
-def _with_defaults(prior: JointPrior, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The options, with all those of the NUTS step gathered under ``nuts``."""
-    # Whitening leaves a plain regression nearly normal. Group terms and shapes stay curved.
-    curved = bool(prior.problem.blocks or prior.problem.family.constants)
+def _gathered(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The options, with all those of the NUTS step under ``nuts``."""
     options = {"nuts_sampler": "nutpie", **given}
-    nuts = {"target_accept": 0.95 if curved else 0.8}
-    nuts.update({**options.pop("nuts_sampler_kwargs", {}), **options.pop("nuts", {})})
+    nuts = {**options.pop("nuts_sampler_kwargs", {}), **options.pop("nuts", {})}
     nuts.update({k: options.pop(k) for k in ("target_accept", "max_treedepth") if k in options})
-    if not 0 < nuts["target_accept"] < 1:
+    if not 0 < nuts.get("target_accept", 0.5) < 1:
         raise ValueError(f"target_accept must lie between 0 and 1, not {nuts['target_accept']!r}.")
-    return {**options, "tune": options["tune"] or (1000 if curved else 400), "nuts": nuts}
+    return {**options, "nuts": nuts}
 
 
-def _run_nutpie(
-    target: Target, options: Mapping[str, Any], threads: bool
-) -> tuple[xr.DataArray, xr.Dataset]:
+def _target(
+    prior: JointPrior, estimator: Estimator, names: Names, options: Mapping[str, Any]
+) -> Target | None:
+    """A function for nutpie to call directly, or ``None`` where ``pm.sample`` serves better."""
+    if options["nuts_sampler"] != "nutpie" or not set(options) <= _DIRECT:
+        return None
+    few_rows = prior.problem.rows.n <= _FEW_ROWS
+    if has_plain_target(prior) and (few_rows or (options.get("cores") or 1) == 1):
+        return plain_target(prior, estimator)
+    return compiled_target(prior, estimator, names) if few_rows else None
+
+
+def _run_nutpie(target: Target, options: Mapping[str, Any]) -> tuple[xr.DataArray, xr.Dataset]:
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
@@ -100,8 +114,8 @@ def _run_nutpie(
     result = nutpie.sample(
         model,
         **{name: options[name] for name in ("draws", "tune", "chains")},
-        # On small data, threads would only wait for each other at Python's lock.
-        cores=options.get("cores") or (None if threads else 1),
+        # More threads would mostly wait for each other at Python's lock.
+        cores=options.get("cores") or 1,
         seed=options["random_seed"],
         progress_bar=bool(options["progressbar"]),
         save_warmup=False,

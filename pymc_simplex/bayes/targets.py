@@ -24,6 +24,12 @@ class Target(NamedTuple):
     density: Callable[[Array], tuple[float, Array]]  #: The log density and its gradient.
     values: Callable[[Array], Array]  #: The user's variables, flat, in the order of ``Names``.
 
+    def is_standard_normal(self) -> bool:
+        """Whether the density three units along each axis is close to a standard normal's."""
+        ends = 3 * np.vstack([np.eye(self.size), -np.eye(self.size)])
+        peak = self.density(np.zeros(self.size))[0]
+        return all(abs(peak - self.density(end)[0] - 4.5) < 0.5 for end in ends)
+
 
 def has_plain_target(prior: JointPrior) -> bool:
     """Whether all unknowns are linear coefficients under smooth, unbounded priors."""

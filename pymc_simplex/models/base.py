@@ -222,7 +222,7 @@ class LikelihoodModel(Model):
         draws : int
             For each chain.
         tune : int, optional
-            By default 400, or 1,000 with group terms and for compositions.
+            By default 250, or 1,000 with group terms and for compositions.
         chains : int
         priors, fixed
             As in ``fit``.
