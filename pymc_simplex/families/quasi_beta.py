@@ -30,11 +30,7 @@ class QuasiBetaFamily(ProportionFamily):
         return {**super().options(), "bias_correction": self.bias_correction}
 
     def describe(self, part: str) -> str:
-        return (
-            "phi · (μ(1 − μ))^power; power is tested against 1"
-            if part == "variance"
-            else super().describe(part)
-        )
+        return "Var y = phi · (μ(1 − μ))^power" if part == "variance" else super().describe(part)
 
     def limits(self, label: Label) -> tuple[float, float]:
         return (0.0 if label[1] == "phi" else -np.inf), np.inf

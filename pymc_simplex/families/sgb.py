@@ -54,7 +54,7 @@ class SGBFamily(Family):
         return {**names, "matrix": self.matrix.tolist(), "bound": self.bound}
 
     def describe(self, part: str) -> str:
-        return "a is tested against 1" if part == "shape" else "log-ratio of the scales"
+        return "overall, and of each part" if part == "shape" else "log-ratio of the scales"
 
     def formula_of(self, part: str) -> str:
         return "mean"

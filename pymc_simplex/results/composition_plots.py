@@ -63,5 +63,5 @@ def part_panels(result: Result) -> list[Panel]:
     whole = ("fitted", "ternary") if len(names) == 3 else ("fitted",)
     return [
         *(plots.panel(result, kind) for kind in whole),
-        *(plots.panel(result, kind, n, part=n) for n in names for kind in ("z", "residuals")),
+        *(plots.panel(result, kind, n, part=n) for kind in ("z", "residuals") for n in names),
     ]

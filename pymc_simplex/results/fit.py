@@ -178,6 +178,9 @@ class Fit(PointEstimate):
         }
         frame = pd.DataFrame({**columns, "pvalue": self.pvalues, **self.conf_int(level=level)})
         notes = list(self._estimate.notes)
+        for label, null in self._family.null_values.items():
+            if np.isfinite(frame["pvalue"][label]):
+                notes.append(f"The p-value of {label[1]} tests it against {null:g}.")
         if self._problem.weights is not None:
             notes.append(
                 "With sampling weights, the log-likelihood, AIC and BIC are weighted pseudo-values."

@@ -76,6 +76,17 @@ class Posterior(Result):
     def _uncertainty(self) -> Uncertainty:
         return Sampled(self._central)
 
+    @property
+    def _fitted(self) -> dict[str, Array]:
+        # Plain means would leave a curved ridge, such as SGB's, so average along it instead.
+        eta, family, theta = super()._fitted, self._family, self._central.theta
+        constants = {part: theta[:, self._problem.slices[part]] for part in family.constants}
+        eta.update({part: np.exp(np.log(draws).mean(axis=0)) for part, draws in constants.items()})
+        at_centre = family.drift(eta)
+        for part, drift in family.drift(constants).items():
+            eta[part] = eta[part] + drift.mean() - at_centre[part]
+        return eta
+
     def _predictive(self, forecast: Forecast) -> Draws:
         return self._central.thin(FEWER_DRAWS)
 

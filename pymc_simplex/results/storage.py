@@ -114,8 +114,8 @@ def _check_seal(path: Path) -> None:
             raise DataError(f"{path} is not a result saved by pymc_simplex, or is damaged.")
         if _seal(file, path.stat().st_size - _SEAL_SIZE) != file.read():
             raise DataError(
-                f"{path} is damaged, or was not last written by pymc_simplex. Restore it from a "
-                "copy, or fit and save again."
+                f"{path} is damaged, or was last written by another program or a newer version of "
+                "pymc_simplex. Restore it from a copy, upgrade, or fit and save again."
             )
 
 

@@ -56,6 +56,7 @@ def test_the_car_market_posterior_is_clean():
     posterior = model.sample(random_seed=1, progressbar=False)
     assert_clean(posterior, 400)
     np.testing.assert_allclose(posterior.predict(), model.fit().predict(), rtol=0.005)
+    np.testing.assert_allclose(posterior.residuals().mean(), 0, atol=0.05)
 
 
 def test_a_posterior_known_in_closed_form():
