@@ -1,12 +1,14 @@
 """A normal approximation to the posterior, from which the sampler's coordinates are built."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pymc_simplex._typing import Array
+from pymc_simplex.bayes.densities import Gamma
 from pymc_simplex.bayes.joint_prior import JointPrior
+from pymc_simplex.bayes.priors import Prior
 from pymc_simplex.fitting.calculus import jacobian
 from pymc_simplex.fitting.estimate import Estimator, Settings
 from pymc_simplex.fitting.joint_mode import JointMode, group_information, joint_mode, pair_weight
@@ -44,9 +46,22 @@ class Geometry:
     pulls: dict[int, Pull]
 
 
+def _with_mode(prior: JointPrior) -> JointPrior:
+    """The prior, with any gamma density that is infinite at zero moved to its mode in logs."""
+    priors = dict(prior.priors)
+    for i, density in prior.densities.items():
+        if isinstance(density, Gamma) and density.alpha < 1:
+            priors[prior.problem.labels[i]] = Prior(
+                "Gamma", alpha=density.alpha + 1, beta=density.beta
+            )
+    return replace(prior, priors=priors)
+
+
 def approximate(prior: JointPrior, estimator: Estimator) -> Geometry:
     problem = prior.problem
-    settings = Settings(prior.fixed, np.full(len(prior.fixed), np.nan), penalty=prior, tol=1e-4)
+    settings = Settings(
+        prior.fixed, np.full(len(prior.fixed), np.nan), penalty=_with_mode(prior), tol=1e-4
+    )
     with np.errstate(all="ignore"):
         if problem.blocks:
             mode = joint_mode(problem, settings, estimator)

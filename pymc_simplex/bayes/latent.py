@@ -5,7 +5,9 @@ curvature, so the model's draws, density and MAP estimate are all on the user's 
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -13,15 +15,32 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
+from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace
 
 from pymc_simplex._typing import Array, Tensor
 from pymc_simplex.bayes.priors import Prior
 
+_SHARING = ContextVar("sharing", default=False)
+
+
+@contextmanager
+def shared_data() -> Iterator[None]:
+    """Keep the data out of the compiled code, so that other data reuse the compile cache.
+
+    This is not for models that users get. PyMC takes a variable with shared inputs to have changed
+    since sampling, and its posterior predictive draws would then come from the prior.
+    """
+    token = _SHARING.set(True)
+    try:
+        yield
+    finally:
+        _SHARING.reset(token)
+
 
 def data(value: Any) -> Tensor:
-    """A value that stays out of the compiled code, so that other data reuse the compile cache."""
-    return pytensor.shared(np.array(value, order="C"))
+    """A value that depends on the data."""
+    return (pytensor.shared if _SHARING.get() else pt.constant)(np.array(value, order="C"))
 
 
 def prior_logp(prior: Prior, value: Tensor) -> Tensor:
@@ -69,7 +88,9 @@ class Latent(Transform):
         stand_in = white.type()
         outputs = map(pt.as_tensor_variable, self.colour(stand_in, *self._parents(inputs)))
         pairs = zip([stand_in, *self.kept], [white, *inputs[1:]], strict=False)
-        changed = {old: new for old, new in pairs if old is not new}
+        changed = {
+            old: new for old, new in pairs if old is not new and not isinstance(old, Constant)
+        }
         return graph_replace(list(outputs), changed, strict=False)
 
     # A transform's inputs begin with the variable's generator and size.

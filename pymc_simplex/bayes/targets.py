@@ -75,8 +75,10 @@ def compiled_target(prior: JointPrior, estimator: Estimator, names: Names) -> Ta
     from pymc import pytensorf
 
     from pymc_simplex.bayes.builder import build_model
+    from pymc_simplex.bayes.latent import shared_data
 
-    model = build_model(prior, estimator, names)
+    with shared_data():
+        model = build_model(prior, estimator, names)
     model.check_bounds = False
     shapes = {
         model.rvs_to_values[rv].name: model.rvs_to_transforms[rv].white_shape

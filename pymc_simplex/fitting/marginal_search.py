@@ -161,9 +161,13 @@ class Search:
         return ascent._replace(iterations=np.array([self.settings.maxiter - left])), moved
 
     def expansion(
-        self, u: Array, grid: Grid, held: Array | None = None
+        self, u: Array, grid: Grid, held: Array | None = None, *, apart: bool = False
     ) -> tuple[Expansion, Groups]:
+        """If ``apart``, coefficients and spreads are orthogonal, as they nearly are on average."""
         point, groups = self.evaluate(u, grid)
+        if apart:
+            size = self.marginal.linear.size
+            point.information[:size, size:] = point.information[size:, :size] = 0.0
         cov = bread = invert(point.information, held)
         if self.settings.cov_type == "robust":
             scores = groups.scores @ jacobian(self.natural, u)

@@ -88,6 +88,10 @@ def maximise(
                 full_step[up], decrement[up] = _direction(z[up], gradient, information, corners)
                 trial[up] = _advance(z[up], full_step[up], metric, corners)
                 iterations[up] += 1
+                if corners is not None:
+                    # A step onto a corner is never the last: the density may be zero there.
+                    lands = (corners.touching(trial[up]) & (trial[up] != z[up])).any(axis=1)
+                    decrement[up[lands]] = np.inf
         if down.size:
             trial[down] = z[down] + 0.3 * (trial[down] - z[down])
             failures[down] += np.where(iterations[down] > 0, 1, backtracks)

@@ -64,7 +64,8 @@ class Quadrature(Estimator):
         search = Search.of(problem, settings)
         u, nodes = search.from_params(theta), SCHEDULES[len(problem.blocks[0].effects)][-2]
         with np.errstate(all="ignore"):
-            return search.expansion(u, search.adapt(u, nodes, refinements=2))[0]
+            # Away from the maximum, the observed cross terms can leave next to no information.
+            return search.expansion(u, search.adapt(u, nodes, refinements=2), apart=True)[0]
 
 
 def _settle_on_bounds(search: Search, theta: Array, cov: Array) -> list[str]:

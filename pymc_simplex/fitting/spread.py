@@ -164,12 +164,24 @@ def loading_factor(block: Block, loadings: Array, members: Sequence[int]) -> Arr
 
 
 def _check_fixed(fixed: Array, size: int, names: Sequence[str]) -> None:
-    for (i, _), value, name in zip(pairs(size), fixed[size:], names[size:], strict=True):
-        if i > 0 and not np.isnan(value):
+    for (i, j), value, name in zip(pairs(size), fixed[size:], names[size:], strict=True):
+        if i > 0 and not np.isnan(value) and fixed[i] and fixed[j]:
             raise ValueError(
                 f"{name} cannot be fixed: only correlations with a term's first effect can. "
                 "Reorder the term, or write independent effects with ||."
             )
+
+
+def hold_void_correlations(problem: Problem, fixed: Array) -> Array:
+    """``fixed``, with zero for each correlation of an effect that is fixed not to vary."""
+    fixed = fixed.copy()
+    for block in problem.blocks:
+        for members in block.sets:
+            own = problem.set_positions(block, members)
+            for (i, j), position in zip(pairs(len(members)), own[len(members) :], strict=True):
+                if np.isnan(fixed[position]) and 0 in (fixed[own[i]], fixed[own[j]]):
+                    fixed[position] = 0.0
+    return fixed
 
 
 def effect_covariance(problem: Problem, block: Block, theta: Array) -> Array:

@@ -30,6 +30,7 @@ from pymc_simplex.errors import (
     warn,
 )
 from pymc_simplex.fitting.estimate import Estimate, Settings
+from pymc_simplex.fitting.spread import hold_void_correlations
 from pymc_simplex.parallel import one_blas_thread
 from pymc_simplex.results import Fit, MixedFit, Posterior
 from pymc_simplex.results.point_estimate import penalty_for
@@ -164,7 +165,7 @@ class Model:
         return result._estimator.fit(self._spec.problem, settings)
 
     def _fixed(self, fixed: Values | None) -> Array:
-        return self._vector("fixed", fixed)
+        return hold_void_correlations(self._spec.problem, self._vector("fixed", fixed))
 
     def _vector(self, option: str, values: Values | None) -> Array:
         """An entry for each parameter, NaN where the user gave none."""

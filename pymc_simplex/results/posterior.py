@@ -119,7 +119,8 @@ class Posterior(Result):
 
         Its groups are ``posterior``, ``sample_stats``, ``observed_data``, ``log_likelihood`` and
         ``posterior_predictive``. The last two are thinned to stay under 200 MB each; ``loo()``
-        uses every draw all the same.
+        uses every draw all the same. ``arviz_stats`` and ``arviz_plots`` take it as it is. On
+        Python 3.11, ``arviz`` itself and PyMC need ``arviz.from_datatree(idata)``.
         """
         import xarray as xr
 

@@ -133,6 +133,17 @@ def test_it_is_an_ordinary_model_to_extend_and_draw_from():
     assert drawn["prior_predictive"]["y"].shape == (1, 300, len(DATA))
 
 
+@pytest.mark.parametrize("name", ["three correlated effects", "compositions in groups"])
+def test_posterior_predictive_draws_reuse_every_unknown(name, caplog):
+    model, options = CASES[name]
+    draws = model.sample_prior(5, random_seed=1)["prior"].to_dataset()
+    with model.to_pymc(**options) as pymc_model, caplog.at_level("INFO", "pymc"):
+        pm.sample_posterior_predictive(
+            draws, progressbar=False, compile_kwargs={"mode": "FAST_COMPILE"}
+        )
+    assert f"Sampling: [{pymc_model.observed_RVs[0].name}]" in caplog.text
+
+
 @pytest.mark.parametrize("response", ["a/b", "chain", "mean_coef", "row"])
 def test_any_response_name_gives_a_valid_variable(response):
     model = ps.SimplexRegression(

@@ -116,6 +116,22 @@ def test_a_mode_on_a_kink_or_bound_is_found_exactly(prior):
     )
 
 
+@pytest.mark.parametrize("prior", [Prior("Gamma", alpha=2, beta=1), Prior("LogNormal", sigma=3)])
+def test_a_prior_that_vanishes_at_zero_holds_data_that_lean_below_it(prior):
+    model, key = ps.SimplexRegression("y ~ I(-x)", DATA), ("mean", "I(-x)")
+    fit = model.fit(priors={key: prior})
+    assert 0 < fit.params[key] < 0.05
+    np.testing.assert_allclose(
+        fit.params, model.fit(priors={key: prior}, start=fit.params * 1.1).params, atol=1e-7
+    )
+
+
+def test_a_prior_that_is_infinite_at_zero_still_whitens():
+    model = ps.SimplexRegression("y ~ I(-x)", DATA)
+    built = model.to_pymc(priors={("mean", "I(-x)"): Prior("Gamma", alpha=0.5, beta=1)})
+    assert 1e-3 < built.rvs_to_transforms[built["mean_coef"]].frame.root[1, 1] < 1
+
+
 def test_a_dict_overrides_the_defaults_and_the_result_shows_them():
     own = Prior("Normal", mu=0, sigma=2)
     fit = MODEL.fit(priors={("mean", "x"): Prior("Flat"), "mean": own})

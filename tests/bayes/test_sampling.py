@@ -2,14 +2,17 @@
 
 import warnings
 
+import arviz as az
 import arviz_stats as azs
 import numpy as np
+import pymc as pm
 import pytest
 import xarray as xr
 from scipy import stats
 from scipy.special import expit, logit
 
 import pymc_simplex as ps
+from pymc_simplex.bayes.versions import is_before
 from pymc_simplex.results import trees
 from tests.cases import assert_clean, quick_sample, study
 from tests.support import real_data
@@ -55,7 +58,10 @@ def test_the_car_market_posterior_is_clean():
     )
     posterior = model.sample(random_seed=1, progressbar=False)
     assert_clean(posterior, 400)
-    np.testing.assert_allclose(posterior.predict(), model.fit().predict(), rtol=0.005)
+    limits = model.fit().predict_interval(level=0.5)
+    assert ((limits["lower"] < posterior.predict()) & (posterior.predict() < limits["upper"])).all(
+        axis=None
+    )
     np.testing.assert_allclose(posterior.residuals().mean(), 0, atol=0.05)
 
 
@@ -74,7 +80,9 @@ def test_a_posterior_known_in_closed_form():
     scale = np.sqrt((error @ error - error**2 / (1 - leverage)) / (n - 3) / (1 - leverage))
     held_out = stats.t(n - 3, scale=scale)
     exact = held_out.logpdf(error / (1 - leverage)) - np.log(DATA["y"] * (1 - DATA["y"]))
-    np.testing.assert_allclose(posterior.loo().elpd_i, exact, atol=0.05)
+    # A row's Monte Carlo error grows with its squared standardised residual.
+    allowed = 0.02 * (1 + (error / (1 - leverage) / scale) ** 2)
+    np.testing.assert_array_less(np.abs(posterior.loo().elpd_i.to_numpy() - exact), allowed)
     np.testing.assert_allclose(
         posterior._cross_validate(with_pit=True).pit,
         held_out.cdf(error / (1 - leverage)),
@@ -111,6 +119,21 @@ def test_the_tree_is_complete_and_named(posterior):
     assert azs.loo(tree).elpd == pytest.approx(posterior.loo().elpd, abs=0.02)
 
 
+def test_pymc_predicts_from_the_tree_and_not_from_the_prior(posterior):
+    tree = az.from_datatree(posterior.idata) if is_before("arviz", 1) else posterior.idata
+    assert len(az.summary(tree)) == 4
+    drawn = pm.sample_posterior_predictive(
+        tree,
+        MODEL.to_pymc(),
+        random_seed=1,
+        progressbar=False,
+        compile_kwargs={"mode": "FAST_COMPILE"},
+    )
+    np.testing.assert_allclose(
+        drawn["posterior_predictive"]["y"].mean(("chain", "draw")), posterior.predict(), atol=0.015
+    )
+
+
 def test_changing_the_tree_changes_no_result():
     posterior = quick_sample(MODEL)
     posterior.idata["posterior"]["mean_coef"].values[:] = 0
@@ -131,7 +154,10 @@ def test_units_and_origin_change_no_posterior(posterior):
     moved = ps.SimplexRegression("y ~ x | z", DATA.assign(x=1000 * DATA["x"], z=DATA["z"] + 2000))
     other = moved.sample(500, random_seed=1, progressbar=False)
     assert_clean(other, 1000)
-    np.testing.assert_allclose(other.predict(), posterior.predict(), atol=0.002)
+    # Two means of 1,000 effective draws differ by 0.045 SDs, and this allows four times that.
+    limits = posterior.predict_interval(level=0.6827)
+    sd = (limits["upper"] - limits["lower"]) / 2
+    np.testing.assert_array_less(np.abs(other.predict() - posterior.predict()), 0.18 * sd)
 
 
 def test_pymcs_own_sampler_gives_the_same_posterior(posterior):

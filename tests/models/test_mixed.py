@@ -154,6 +154,26 @@ def test_known_groups_give_an_average_slope_no_less_certain_than_the_populations
     assert known["upper"] - known["lower"] < population["upper"] - population["lower"]
 
 
+@pytest.mark.parametrize(("terms", "held"), [("x", ["x"]), ("x + z", ["x", "z"])])
+def test_an_effect_fixed_not_to_vary_is_no_effect(terms, held):
+    fixed = {("group", f"sd(mean:{name}|id)"): 0.0 for name in held}
+    fit = ps.SimplexRegression(f"grouped ~ x + ({terms} | id)", DATA).fit(fixed=fixed)
+    assert fit.aic == pytest.approx(
+        ps.SimplexRegression("grouped ~ x + (1 | id)", DATA).fit().aic, abs=1e-2
+    )
+
+
+def test_the_score_test_of_a_group_level_term_has_its_linear_form():
+    data = slopes_data(np.diag([0.5, 0.0, 0.0]), groups=15)
+    data["arm"] = (data["t"].groupby(data["id"]).transform("mean") > 0.2) * 1.0
+    means = data.groupby("id")[["t", "arm"]].mean()
+    # With balanced groups it is the number of groups times the R² of their means.
+    fit = ps.LogitNormalRegression("y ~ arm + (1 | id)", data).fit()
+    assert fit.score_test("arm").statistic == pytest.approx(
+        15 * means.corr().iloc[0, 1] ** 2, rel=1e-3
+    )
+
+
 def test_row_order_and_group_labels_change_nothing():
     formula, shuffled = "grouped ~ x + (1 | id)", DATA.sample(frac=1, random_state=1)
     before = ps.SimplexRegression(formula, DATA).fit()

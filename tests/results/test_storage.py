@@ -213,7 +213,7 @@ def test_a_cut_or_a_flipped_bit_is_noticed(tmp_path, place, bit):
 
 def test_other_files_are_refused(path):
     xr.Dataset({"a": 1}).to_netcdf(path, engine="h5netcdf")
-    with pytest.raises(ps.DataError, match="not last written by pymc_simplex"):
+    with pytest.raises(ps.DataError, match="last written by another program"):
         ps.load(path)
     path.write_bytes(pickle.dumps(load("mm")))
     with pytest.raises(ps.DataError, match="not a result saved by pymc_simplex"):
