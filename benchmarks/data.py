@@ -38,14 +38,15 @@ def screen(responses: int, n: int = 200, count: int = 5) -> tuple[np.ndarray, pd
 
 
 def panel(clusters: int, visits: int = 10) -> pd.DataFrame:
-    """Repeated measures with a random intercept, in several forms of response."""
+    """Repeated measures: proportions with a random intercept, and a composition without."""
     rng, n = np.random.default_rng(3), clusters * visits
     frame = predictors(n, 3, rng)
     group = np.repeat(np.arange(clusters), visits)
-    eta = 0.3 + frame.to_numpy() @ [0.4, -0.3, 0.2] + rng.normal(0, 0.5, clusters)[group]
+    fixed = 0.3 + frame.to_numpy() @ [0.4, -0.3, 0.2]
+    eta = fixed + rng.normal(0, 0.5, clusters)[group]
     y = ps.stats.simplex.rvs(expit(eta), 2.0, random_state=rng)
     inflated = np.choose(rng.choice(3, n, p=[0.8, 0.1, 0.1]), [y, 0.0, 1.0])
-    scales = softmax(np.column_stack([eta, -eta, 0 * eta]), axis=1)
+    scales = softmax(np.column_stack([fixed, -fixed, 0 * fixed]), axis=1)
     a, b, c = ps.stats.sgb.rvs(1.5, scales, [3.0, 4.0, 5.0], random_state=rng).T
     time = np.tile(np.arange(visits), clusters)
     return frame.assign(id=group, time=time, y=y, inflated=inflated, a=a, b=b, c=c)

@@ -63,7 +63,7 @@ def efficiency() -> Iterator[Row]:
     axes = {"chain_axis": 0, "draw_axis": 1}
     ours, baseline = table["ess_bulk"].min() / elapsed, azs.ess(draws, **axes).min() / spent
     converged = max(table["r_hat"].max(), azs.rhat(draws, **axes).max()) < 1.01
-    rates = (f"{rate:.3g} a second" for rate in (ours, baseline))
+    rates = (f"{rate:,.0f} a second" for rate in (ours, baseline))
     yield Row("NUTS, least bulk ESS, 10,000 rows", *rates, ours / baseline, 30, converged)
 
 
