@@ -49,9 +49,14 @@ def _plain_model(frame: pd.DataFrame) -> pm.Model:
 
 
 def efficiency() -> Iterator[Row]:
+    # Measurements are seldom centred, but a careful user of the plain model would centre them.
+    yield _efficiency("NUTS, least bulk ESS, 10,000 rows", mean=5.0)
+    yield _efficiency("The same with centred predictors", mean=0.0)
+
+
+def _efficiency(work: str, mean: float) -> Row:
     frame = data.regression(10_000, correlation=0.9)
-    # Measurements are seldom centred: these have a mean of five standard deviations.
-    frame[frame.columns.drop("y")] += 5.0
+    frame[frame.columns.drop("y")] += mean
     model = ps.SimplexRegression(f"y ~ {data.terms(10)} | {data.terms(3)}", frame)
     elapsed, posterior = timed(lambda: model.sample(random_seed=1, progressbar=False))
     table = posterior.summary().to_frame()
@@ -64,7 +69,7 @@ def efficiency() -> Iterator[Row]:
     ours, baseline = table["ess_bulk"].min() / elapsed, azs.ess(draws, **axes).min() / spent
     converged = max(table["r_hat"].max(), azs.rhat(draws, **axes).max()) < 1.01
     rates = (f"{rate:,.0f} a second" for rate in (ours, baseline))
-    yield Row("NUTS, least bulk ESS, 10,000 rows", *rates, ours / baseline, 30, converged)
+    return Row(work, *rates, ours / baseline, 30, converged)
 
 
 def fresh_process() -> Iterator[Row]:

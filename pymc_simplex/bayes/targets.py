@@ -4,6 +4,7 @@ nutpie's own compilation of a PyMC model is never cached, and takes far longer t
 data does. Both routes here avoid it.
 """
 
+import warnings
 from collections.abc import Callable
 from threading import Lock
 from typing import NamedTuple
@@ -94,6 +95,11 @@ def compiled_target(prior: JointPrior, estimator: Estimator, names: Names) -> Ta
     with model:
         function = pytensorf.compile([white], [logp, pt.grad(logp, white), flat], mode="NUMBA")
     function.trust_input, lock = True, Lock()
+    size = sum(int(np.prod(shape)) for shape in shapes.values())
+    with warnings.catch_warnings():
+        # The first call compiles, and numba's advice on generated code is of no use to users.
+        warnings.filterwarnings("ignore", message=".*faster on contiguous arrays")
+        function(np.zeros(size))
 
     def density(white: Array) -> tuple[float, Array]:
         with lock:
@@ -104,4 +110,4 @@ def compiled_target(prior: JointPrior, estimator: Estimator, names: Names) -> Ta
         with lock:
             return function(white)[2]
 
-    return Target(sum(int(np.prod(shape)) for shape in shapes.values()), density, expand)
+    return Target(size, density, expand)
