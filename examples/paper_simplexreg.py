@@ -61,7 +61,6 @@ beside(
         *figures("dispersion", "6.1532 -0.4574 -0.4919", gee.params["dispersion"]),
         *figures("error of", "0.3514 0.1694 0.3563", gee.bse["dispersion"]),
         ("rho", "0.7054", gee.params["correlation"]["rho"]),
-        ("error of rho", "0.1315", gee.bse["correlation"]["rho"]),
     ],
 )
 beside(
@@ -72,4 +71,13 @@ beside(
     ],
     "R's sandwich has 2R + I in place of the working correlation R. cov_type='simplexreg' does "
     "the same, for checking against R.",
+)
+beside(
+    "Standard error of rho",
+    [
+        ("robust", "0.1315", gee.bse["correlation"]["rho"]),
+        ("simplexreg", "0.1315", as_in_r.bse["correlation"]["rho"]),
+    ],
+    "The paper's sandwich ignores that the mean and the dispersion were estimated, which makes "
+    "this error too large.",
 )

@@ -1,6 +1,7 @@
 """A design and a family together: the model, without any estimate."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,15 +10,19 @@ import numpy as np
 
 from pymc_simplex._typing import Array
 from pymc_simplex.bayes.names import Names
+from pymc_simplex.design.cells import Cells
 from pymc_simplex.design.design import Design
+from pymc_simplex.design.expressions import parse
 from pymc_simplex.design.groups import Grouping, crossed_codes
 from pymc_simplex.design.rank import check_rank
+from pymc_simplex.design.slopes import matrix_slope, variable_slope
 from pymc_simplex.design.table import Table
 from pymc_simplex.design.tokens import label
 from pymc_simplex.design.variables import Variable
-from pymc_simplex.errors import DataError, FormulaError, count, listing, name_rows
+from pymc_simplex.errors import DataError, FormulaError, count, listing, name_rows, quoted
 from pymc_simplex.families import Family
 from pymc_simplex.fitting.problem import Block, Panel, Problem, Rows
+from pymc_simplex.rounding import is_single_precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +52,36 @@ class Specification:
 
     @property
     def notes(self) -> list[str]:
-        return [*self.design.notes, *self._response[1]]
+        empty = [
+            f"Some cells have no rows, such as {cells.crossings[0].example}, so the {name} part "
+            f"leaves out {count(len(cells.left_out), 'redundant column')} "
+            f"({quoted(cells.left_out, 4)}). Whatever depends on an empty cell is NaN."
+            for name, cells in self.cells.items()
+            if cells.crossings
+        ]
+        return [*self.design.notes, *self._response[1], *empty]
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """Warnings about the response."""
+        design, y = self.design, self._response[0]
+        columns = [design.table.columns[name] for name in design.columns_in(design.response)]
+        is_single = any(map(is_single_precision, [y, *columns]))
+        return self.family.cautions(y, self.response_names, design.table.index, is_single)
+
+    @cached_property
+    def cells(self) -> dict[str, Cells]:
+        """For each formula, the columns that its empty cells leave."""
+        design = self.design
+        return {
+            name: Cells.of(design.parts[name].encoder, design.table, design.context)
+            for name in self.formulas
+        }
+
+    def estimable(self, table: Table, formulas: Collection[str]) -> Array:
+        """Whether each row lies clear of the formulas' empty cells."""
+        found = [self.cells[name].estimable(table, self.design.context) for name in formulas]
+        return np.logical_and.reduce([np.ones(len(table), dtype=bool), *found])
 
     @cached_property
     def names(self) -> Names:
@@ -81,7 +115,10 @@ class Specification:
         offsets: dict[str, Array] = {}
         for name in formulas:
             part, parts = self.design.parts[name], self.formulas[name]
-            matrices.update(dict.fromkeys(parts, part.encoder.matrix(table, context)))
+            matrix = self.cells[name].select(part.encoder.matrix(table, context))
+            if self.cells[name].crossings:
+                matrix[~self.estimable(table, [name])] = np.nan
+            matrices.update(dict.fromkeys(parts, matrix))
             if (offset := part.offset(table, context)) is not None:
                 offsets.update(dict.fromkeys(parts, offset))
         loadings: list[Array | None] = []
@@ -95,11 +132,32 @@ class Specification:
             )
         return Rows(len(table), matrices, offsets, loadings, codes)
 
+    def encode_slopes(self, column: str, formulas: Collection[str]) -> Rows:
+        """The derivatives of the training rows' matrices, offsets and loadings in one column."""
+        table, context = self.design.table, self.design.context
+        matrices: dict[str, Array] = {}
+        offsets: dict[str, Array] = {}
+        for name in formulas:
+            part, parts = self.design.parts[name], self.formulas[name]
+            matrix = self.cells[name].select(matrix_slope(part.encoder, column, table, context))
+            matrices.update(dict.fromkeys(parts, matrix))
+            if moving := [v for v in part.offsets if column in parse(v.source).names]:
+                slopes = np.hstack([variable_slope(v, column, table, context) for v in moving])
+                offsets.update(dict.fromkeys(parts, slopes.sum(axis=1)))
+        loadings: list[Array | None] = []
+        for name, grouping in self.groupings:
+            encoders = (
+                list(grouping.encoders) * len(self.formulas[name]) if name in formulas else []
+            )
+            blocks = [matrix_slope(encoder, column, table, context) for encoder in encoders]
+            loadings.append(np.hstack(blocks) if blocks else None)
+        return Rows(len(table), matrices, offsets, loadings, [None] * len(loadings))
+
     @cached_property
     def problem(self) -> Problem:
         """The training rows as arrays, checked."""
         design, family, y = self.design, self.family, self._response[0]
-        terms = {p: design.parts[family.formula_of(p)].encoder.columns for p in family.parts}
+        terms = {p: self.cells[family.formula_of(p)].columns for p in family.parts}
         self._check_size(terms)
         rows = self.encode(design.table, self.formulas)
         factors = self._factors(rows, terms)
@@ -111,16 +169,22 @@ class Specification:
         if self.correlation and self.correlation["structure"] != "independence":
             terms["correlation"] = ("rho",)
         panel = self._panel() if self.correlation else None
-        return Problem(family, y, rows, terms, factors, self._weights(), blocks, panel)
+        weights, labels = self._weights(), design.table.index
+        return Problem(family, y, rows, terms, factors, weights, blocks, panel, labels)
 
     def _factors(self, rows: Rows, terms: Mapping[str, tuple[str, ...]]) -> dict[str, Array]:
-        """Each part's triangular factor on its informative rows, which must determine it."""
+        """Each part's triangular factor on its informative rows, or on all if those fall short.
+
+        Whether they may fall short depends on the priors, which come later.
+        """
         factors: dict[str, Array] = {}
         for parts in self.formulas.values():
-            part, matrix, which = parts[0], rows.matrices[parts[0]], "rows"
+            part, matrix = parts[0], rows.matrices[parts[0]]
+            factor = check_rank(matrix, terms[part], part)
             if (mask := self.family.informative(self._response[0], part)) is not None:
-                matrix, which = matrix[mask], "rows strictly between 0 and 1"
-            factors.update(dict.fromkeys(parts, check_rank(matrix, terms[part], part, which)))
+                with suppress(DataError):
+                    factor = check_rank(matrix[mask], terms[part], part)
+            factors.update(dict.fromkeys(parts, factor))
         return factors
 
     def _check_loadings(self, rows: Rows) -> None:
@@ -146,7 +210,7 @@ class Specification:
         """The part's terms, the widest first, since that is the one to remove."""
         if part in self.family.constants:
             return listing(names, 6)
-        terms = self.design.parts[self.family.formula_of(part)].encoder.terms
+        terms = self.cells[self.family.formula_of(part)].terms
         widths = sorted(((len(own), term) for term, own in terms.items()), key=lambda w: -w[0])
         return listing([term if n == 1 else f"{n} for {term}" for n, term in widths], 6)
 

@@ -1,11 +1,11 @@
 """Default priors, and the user's overrides of them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from pymc_simplex._typing import Label
+from pymc_simplex._typing import Array, Label
 from pymc_simplex.bayes.priors import AdjustedPrior, Prior
 from pymc_simplex.errors import check_choice, listing, suggestion
 from pymc_simplex.fitting.problem import Problem
@@ -70,6 +70,11 @@ def resolve_priors(problem: Problem, choice: PriorChoice) -> Priors:
             )
         priors.update(dict.fromkeys(suited, prior))
     return priors
+
+
+def flat_among(priors: Priors, labels: Sequence[Label]) -> Array:
+    """Whether each parameter's prior is improper."""
+    return np.array([priors[label].name in ("Flat", "HalfFlat") for label in labels])
 
 
 def _suits(prior: Prior, limits: tuple[float, float]) -> bool:

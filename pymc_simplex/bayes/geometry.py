@@ -10,6 +10,7 @@ from pymc_simplex.bayes.densities import Gamma
 from pymc_simplex.bayes.joint_prior import JointPrior
 from pymc_simplex.bayes.priors import Prior
 from pymc_simplex.fitting.calculus import jacobian
+from pymc_simplex.fitting.covariance import Covariance
 from pymc_simplex.fitting.estimate import Estimator, Settings
 from pymc_simplex.fitting.joint_mode import JointMode, group_information, joint_mode, pair_weight
 from pymc_simplex.fitting.newton import invert
@@ -40,7 +41,7 @@ class Pull(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Geometry:
     theta: Array
-    cov: Array
+    cov: Covariance
     frames: dict[str, Frame]
     #: In the order in which the blocks are sampled, each given those before it.
     pulls: dict[int, Pull]
@@ -79,7 +80,7 @@ def _free_positions(prior: JointPrior) -> dict[str, Array]:
     return {part: positions[span][prior.free[span]] for part, span in spans.items()}
 
 
-def _frames(prior: JointPrior, theta: Array, cov: Array) -> dict[str, Frame]:
+def _frames(prior: JointPrior, theta: Array, cov: Covariance) -> dict[str, Frame]:
     """A block Cholesky factorisation, in log constants and drift-free coefficients."""
     problem, family = prior.problem, prior.problem.family
     logged = np.array([part in family.constants for part, _ in problem.labels])
@@ -93,7 +94,7 @@ def _frames(prior: JointPrior, theta: Array, cov: Array) -> dict[str, Frame]:
     first, centre = jacobian(straighten, theta), straighten(theta)
     own = _free_positions(prior)
     order = np.concatenate(list(own.values()))
-    root = cholesky((first @ cov @ first.T)[np.ix_(order, order)])
+    root = cholesky(Covariance(first @ cov.basis, cov.inner), order)
     frames, done = {}, 0
     for part, positions in own.items():
         here, before = slice(done, done + len(positions)), slice(0, done)
@@ -119,15 +120,13 @@ def _levers(prior: JointPrior) -> Array:
     return lever
 
 
-def cholesky(cov: Array) -> Array:
-    scale = np.sqrt(np.abs(np.diag(cov)))
-    if not (np.isfinite(cov).all() and scale.all()):
+def cholesky(cov: Covariance, positions: Array) -> Array:
+    if not (np.isfinite(cov.matrix).all() and np.diag(cov.matrix)[positions].all()):
         raise ValueError(
             "The posterior has no mode to start from, so it is probably improper. Use "
             "priors='default', or check the fixed values."
         )
-    values, vectors = np.linalg.eigh(cov / scale / scale[:, None])
-    return scale[:, None] * np.linalg.cholesky((vectors * np.maximum(values, 1e-14)) @ vectors.T)
+    return cov.root(positions)
 
 
 def _pulls(problem: Problem, theta: Array, effects: list[Array]) -> dict[int, Pull]:

@@ -9,8 +9,9 @@ from pymc_simplex._typing import Array
 from pymc_simplex.bayes.defaults import Priors
 from pymc_simplex.bayes.densities import Density, Laplace
 from pymc_simplex.bayes.priors import AdjustedPrior, Prior, density_of, is_positive
-from pymc_simplex.fitting.calculus import pull_back
-from pymc_simplex.fitting.newton import Corners, Point
+from pymc_simplex.fitting.calculus import jacobian, weighted_hessian
+from pymc_simplex.fitting.estimate import LogPrior
+from pymc_simplex.fitting.newton import Corners
 from pymc_simplex.fitting.problem import Problem
 from pymc_simplex.fitting.spread import correlation_matrix, pairs, report, vine_factor
 
@@ -116,23 +117,27 @@ class JointPrior:
                 theta[..., i] = np.where(theta[..., i] > 0, theta[..., i], 0.1 * density.typical)
         return theta
 
-    def __call__(self, theta: Array) -> Point:
-        subjects = self.subjects(theta)
-        value, slope, bend = np.zeros((3, *theta.shape))
+    def __call__(self, theta: Array) -> LogPrior:
+        subjects, (batch, size) = self.subjects(theta), theta.shape
+        value, slope, curvature = np.zeros((3, batch, size))
         for i, density in self.densities.items():
-            value[:, i], slope[:, i], bend[:, i] = density(subjects[:, i])
-        point = Point(
-            value.sum(axis=1), slope @ self.mixing, (self.mixing.T * bend[:, None]) @ self.mixing
-        )
+            value[:, i], slope[:, i], curvature[:, i] = density(subjects[:, i])
         slices = [self.problem.slices[part] for part in self.problem.family.constants]
         curved = [i for span in slices for i in range(span.start, span.stop)]
-        for b in range(len(theta) if curved or self.correlated else 0):
-            pulled = pull_back(self.subjects, theta[b], slope[b], np.diag(bend[b]), curved)
-            point.gradient[b], point.information[b] = pulled
-            self._add_lkj(theta[b], point, b)
-        return point
+        if not curved and not self.correlated:
+            rest = np.zeros((1, size, size))
+            return LogPrior(
+                value.sum(axis=1), slope @ self.mixing, self.mixing[None], curvature, rest
+            )
+        slopes = np.stack([jacobian(self.subjects, one) for one in theta])
+        gradient = np.einsum("bk,bkp->bp", slope, slopes)
+        prior = LogPrior(value.sum(axis=1), gradient, slopes, curvature, np.empty_like(slopes))
+        for b in range(batch):
+            prior.rest[b] = -weighted_hessian(self.subjects, theta[b], slope[b], curved)
+            self._add_lkj(theta[b], prior, b)
+        return prior
 
-    def _add_lkj(self, theta: Array, point: Point, b: int) -> None:
+    def _add_lkj(self, theta: Array, point: LogPrior, b: int) -> None:
         for size, positions, eta in self.correlated:
             if eta == 1:
                 continue
@@ -144,7 +149,7 @@ class JointPrior:
             )
             point.value[b] += (eta - 1) * np.log(np.linalg.det(matrix))
             point.gradient[b, positions] += 2 * (eta - 1) * inverse[i, j]
-            point.information[b][np.ix_(positions, positions)] += 2 * (eta - 1) * bend
+            point.rest[b][np.ix_(positions, positions)] += 2 * (eta - 1) * bend
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         """Parameter vectors, shaped ``(size, parameters)``."""

@@ -16,8 +16,8 @@ from pymc_simplex.bayes.geometry import approximate, cholesky
 from pymc_simplex.bayes.joint_prior import JointPrior
 from pymc_simplex.bayes.names import Names
 from pymc_simplex.fitting.estimate import Estimator, Settings
+from pymc_simplex.fitting.likelihood import Likelihood
 from pymc_simplex.fitting.newton import Point
-from pymc_simplex.fitting.scoring import Likelihood
 
 
 class Target(NamedTuple):
@@ -41,7 +41,7 @@ def has_plain_target(prior: JointPrior) -> bool:
 def plain_target(prior: JointPrior, estimator: Estimator) -> Target:
     """From the family's own score, with nothing to compile."""
     problem, geometry, free = prior.problem, approximate(prior, estimator), prior.free
-    root = np.eye(len(free))[:, free] @ cholesky(geometry.cov[np.ix_(free, free)])
+    root = np.eye(len(free))[:, free] @ cholesky(geometry.cov, np.flatnonzero(free))
     likelihood = Likelihood.of(problem, Settings(prior.fixed, prior.fixed), problem.y[None])
     centre, basis = (
         likelihood.linear.from_params(geometry.theta),
@@ -49,8 +49,8 @@ def plain_target(prior: JointPrior, estimator: Estimator) -> Target:
     )
 
     def exact_prior(white: Array) -> Point:
-        value, gradient, information = prior((geometry.theta + root @ white)[None])
-        return Point(value[0], gradient[0] @ root, root.T @ information[0] @ root)
+        point = prior((geometry.theta + root @ white)[None]).along(root)
+        return Point(*(item[0] for item in point))
 
     at_mode = exact_prior(np.zeros(root.shape[1]))
 

@@ -166,7 +166,7 @@ def evaluate(source: str, table: Table, context: Context, states: dict[str, Stat
     expression = parse(source)
     try:
         with np.errstate(all="ignore"):
-            value = _Walker(expression, table, context, states).visit(expression.tree)
+            value = Walker(expression, table, context, states).visit(expression.tree)
         return _as_variable(value, source, len(table))
     except FormulaError:
         raise
@@ -197,7 +197,7 @@ def _is_text(value: Any) -> bool:
 
 
 @dataclass
-class _Walker(ast.NodeVisitor):
+class Walker(ast.NodeVisitor):
     expression: Expression
     table: Table
     context: Context
@@ -236,9 +236,17 @@ class _Walker(ast.NodeVisitor):
         return _COMPARISONS[type(node.ops[0])](*sides)
 
     def visit_Call(self, node: ast.Call) -> Any:
-        name = _called(node)
         args = [self.visit(argument) for argument in node.args]
         options = {str(keyword.arg): self.visit(keyword.value) for keyword in node.keywords}
+        return self.call(node, args, options)
+
+    def is_elementary(self, node: ast.Call) -> bool:
+        """Whether the function is one of ours that learns nothing from the rows."""
+        name = _called(node)
+        return not callable(self.context.get(name)) and _own_name(name) not in STATEFUL
+
+    def call(self, node: ast.Call, args: list[Any], options: dict[str, Any]) -> Any:
+        name = _called(node)
         if callable(self.context.get(name)):
             return _call_users(self.context[name], args, options)
         options = {option.replace(".", "_"): value for option, value in options.items()}

@@ -27,6 +27,21 @@ def triangular_factor(matrix: Array) -> Array:
     return factor * np.where(np.diag(factor) < 0, -1.0, 1.0)[:, None]
 
 
+def redundant_columns(matrix: Array) -> Array:
+    """Whether each column lies in the span of those before it, by Gram–Schmidt."""
+    basis, redundant = np.empty((min(matrix.shape), len(matrix))), []
+    rank = 0
+    for column in matrix.T:
+        rest = column
+        for _ in range(2):  # A second pass removes the rounding error of the first.
+            rest = rest - (basis[:rank] @ rest) @ basis[:rank]
+        length = np.linalg.norm(rest)
+        redundant.append(length <= _DEPENDENT * np.linalg.norm(column))
+        if not redundant[-1]:
+            basis[rank], rank = rest / length, rank + 1
+    return np.array(redundant, dtype=bool)
+
+
 def check_rank(matrix: Array, names: Sequence[str], part: str, rows: str = "rows") -> Array:
     """The matrix's triangular factor, or an error that names the redundant terms."""
     if len(matrix) < len(names):

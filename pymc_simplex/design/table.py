@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
 from pymc_simplex._typing import Array
+from pymc_simplex.dual import Dual
 from pymc_simplex.errors import DataError, listing, name_rows, quoted
 
 #: Numbers or booleans, dates (both NumPy arrays), or a ``pd.Categorical``.
@@ -130,6 +131,8 @@ def is_date(column: Column) -> bool:
 
 def as_number(value: Any) -> Array:
     """Floats for arithmetic. Dates count in days since 1970, as in R."""
+    if isinstance(value, Dual):
+        return cast(Array, value)
     if is_date(value):
         return (value - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
     if isinstance(value, pd.Categorical) and value.categories.inferred_type == "boolean":

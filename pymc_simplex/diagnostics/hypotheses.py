@@ -7,6 +7,7 @@ from scipy import special
 
 from pymc_simplex._typing import Array
 from pymc_simplex.errors import listing
+from pymc_simplex.fitting.covariance import Covariance
 from pymc_simplex.fitting.problem import Problem
 
 
@@ -46,15 +47,15 @@ def chi_square_test(
     return HypothesisTest(value, df, float(special.chdtrc(df, value)), description)
 
 
-def quadratic_form(values: Array, cov: Array, names: list[str]) -> float:
-    """valuesᵀ · cov⁻¹ · values."""
-    scale = np.sqrt(np.diag(cov))
-    if not scale.all() or np.linalg.matrix_rank(cov / scale / scale[:, None], 1e-13) < len(cov):
+def quadratic_form(values: Array, cov: Covariance, chosen: list[int], names: list[str]) -> float:
+    """valuesᵀ · cov⁻¹ · values, for the chosen parameters."""
+    value = cov.quadratic_form(values[chosen], chosen)
+    if np.isnan(value):
         raise ValueError(
             f"The covariance of {listing(names)} is singular, so they cannot be tested together. "
             "A parameter is fixed or on a bound, or there are too few clusters."
         )
-    return float((values / scale) @ np.linalg.solve(cov / scale / scale[:, None], values / scale))
+    return value
 
 
 def is_nested(small: Problem, small_fixed: Array, large: Problem, large_fixed: Array) -> bool:

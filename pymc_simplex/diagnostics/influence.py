@@ -4,8 +4,8 @@ import numpy as np
 
 from pymc_simplex._typing import Array, Predictors
 from pymc_simplex.fitting.joint_mode import pair_weight
+from pymc_simplex.fitting.likelihood import weigh
 from pymc_simplex.fitting.problem import Problem
-from pymc_simplex.fitting.scoring import weigh
 
 
 def row_influence(problem: Problem, eta: Predictors, free: Array) -> tuple[Array, Array]:

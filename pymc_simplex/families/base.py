@@ -63,6 +63,8 @@ class Family(ABC):
     point_masses: tuple[float, ...] = ()
     #: The part whose constant value ``Fit.scale`` reports with n − p in place of n.
     scale_part: str | None = None
+    #: The part that sets the variance of normal noise added to the mean's predictor, if any does.
+    normal_noise_part: str | None = None
     has_distribution = True
     residual_kinds: tuple[str, ...] = ("quantile", "response")
     #: The values that p-values test against, where that is not zero.
@@ -85,6 +87,12 @@ class Family(ABC):
         self, values: Array, names: Sequence[str], index: pd.Index
     ) -> tuple[Array, list[str]]:
         """The response from its columns, shaped ``(rows, columns)``, and notes for the summary."""
+
+    @abstractmethod
+    def cautions(
+        self, y: Array, names: Sequence[str], index: pd.Index, is_single: bool
+    ) -> list[str]:
+        """Warnings about a valid response, which ``is_single`` if it came from 32-bit floats."""
 
     @abstractmethod
     def quantities(self) -> dict[str, Quantity]:

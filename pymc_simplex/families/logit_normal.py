@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from pymc_simplex._typing import Array, Predictors, Tensor
+from pymc_simplex.dual import value_of
 from pymc_simplex.families.base import Curvature, Derivatives, PriorScales, Quantity
 from pymc_simplex.families.proportion import OPEN_INTERVAL, ProportionFamily
 
@@ -17,7 +18,7 @@ class LogitNormalFamily(ProportionFamily):
     key = "logit-normal"
     title = "logit-normal"
     parts = ("mean", "dispersion")
-    scale_part = "dispersion"
+    scale_part = normal_noise_part = "dispersion"
 
     def describe(self, part: str) -> str:
         return "of logit y" if part == "mean" else "log variance of logit y"
@@ -61,12 +62,13 @@ class LogitNormalFamily(ProportionFamily):
         # The trapezoid rule's error here is about exp(−2π²/(step · sd)), so the step can follow
         # the sd. Gauss–Hermite needs far more nodes once the sd is large.
         sd = self._sd(eta)
-        step = 0.7 / np.clip(np.max(sd, initial=1.0, where=np.isfinite(sd)), 1.0, 100.0)
+        widest = np.max(value_of(sd), initial=1.0, where=np.isfinite(sd))
+        step = 0.7 / min(widest, 100.0)
         nodes = step * np.arange(-np.ceil(8 / step), np.ceil(8 / step) + 1)
         weights = special.softmax(-(nodes**2) / 2)
         total = np.zeros(np.broadcast_shapes(eta["mean"].shape, sd.shape))
         for node, weight in zip(nodes, weights, strict=True):
-            total += weight * function(special.expit(eta["mean"] + sd * node))
+            total = total + weight * function(special.expit(eta["mean"] + sd * node))
         return total
 
     def _mean(self, eta: Predictors) -> Array:

@@ -12,9 +12,13 @@ from pymc_simplex._typing import Array, Predictors, Tensor
 from pymc_simplex.errors import DataError, count, name_rows
 from pymc_simplex.families.base import Curvature, Derivatives, Family, PriorScales, Quantity
 from pymc_simplex.families.links import get_link
+from pymc_simplex.rounding import nearly_at_ends
 
 #: The floats nearest to 0 and 1 that a density on the open interval can take.
 OPEN_INTERVAL = (np.finfo(float).tiny, 1 - np.finfo(float).epsneg)
+
+
+_ROUND = "If exactly 0 or 1 is meant, round the response, as in round({}, {}) ~ ..."
 
 
 class ProportionFamily(Family):
@@ -139,14 +143,15 @@ class ProportionFamily(Family):
         least, most = y.min(), y.max()
         if least < 0 or most > 1:
             outside = (y < 0) | (y > 1)
-            remedy = (
-                f"If these are percentages, divide by 100, as in I({name} / 100) ~ ..."
-                if least >= 0 and most <= 100
-                else "Correct them, or rescale the response to a proportion."
-            )
+            remedy = "Correct them, or rescale the response to a proportion."
+            if nearly_at_ends(y, is_single=True)[outside].all():
+                remedy = f"That is only rounding error. {_ROUND.format(name, 6)}"
+            elif least >= 0 and 1.5 < most <= 100:
+                remedy = f"If these are percentages, divide by 100, as in I({name} / 100) ~ ..."
             raise DataError(
                 f"The response {name!r} has {count(int(outside.sum()), 'value')} outside [0, 1] "
-                f"({name_rows(index[outside])}); it runs from {least:g} to {most:g}. {remedy}"
+                f"({name_rows(index[outside])}); it runs from {_shown(least)} to {_shown(most)}. "
+                f"{remedy}"
             )
         if not self.accepts_boundary and (least == 0 or most == 1):
             zeros, ones = y == 0, y == 1
@@ -163,3 +168,21 @@ class ProportionFamily(Family):
                 "variation to model. Check that this is the right column."
             )
         return y, []
+
+    def cautions(
+        self, y: Array, names: Sequence[str], index: pd.Index, is_single: bool
+    ) -> list[str]:
+        near = nearly_at_ends(y, is_single)
+        if not self.has_distribution or not near.any():
+            return []
+        return [
+            f"The response {names[0]!r} is within rounding error of 0 or 1 in "
+            f"{name_rows(index[near])}, as with {float(y[near][0])!r}. It is used as it stands, as "
+            "an extreme value between them, and such a row can decide the whole fit. "
+            f"{_ROUND.format(names[0], 6 if is_single else 10)}"
+        ]
+
+
+def _shown(value: float) -> str:
+    """Six digits, or all of them if six would look like exactly 1."""
+    return repr(float(value)) if f"{value:g}" == "1" and value != 1 else f"{value:g}"

@@ -11,6 +11,7 @@ from pymc_simplex._typing import Array, Label, Predictors, Tensor
 from pymc_simplex.errors import DataError, count, name_rows, quoted
 from pymc_simplex.families.base import Curvature, Derivatives, Family, PriorScales, Quantity
 from pymc_simplex.families.beta import beta_log_tails
+from pymc_simplex.rounding import rounding_error
 from pymc_simplex.stats import sgb_kernels as kernels
 
 #: The paper's lower bound on the overall shape.
@@ -76,6 +77,19 @@ class SGBFamily(Family):
             f"The parts summed to {' to '.join(ends)}; each row was closed to sum to 1."
         ]
 
+    def cautions(
+        self, y: Array, names: Sequence[str], index: pd.Index, is_single: bool
+    ) -> list[str]:
+        # A trace element is tiny in every row, so each part is judged by its own largest share.
+        near = y <= rounding_error(is_single) * y.max(axis=0)
+        if not near.any():
+            return []
+        return [
+            f"The parts {quoted(np.array(names)[near.any(axis=0)])} are within rounding error of 0 "
+            f"in {name_rows(index[near.any(axis=1)])}. They are used as they stand, and such a row "
+            "can decide the whole fit. If zero is meant, merge small parts, as in I(c + d)."
+        ]
+
     def limits(self, label: Label) -> tuple[float, float]:
         return (np.nextafter(LEAST_A, 0) if label == A else 0.0), np.inf
 
@@ -111,7 +125,7 @@ class SGBFamily(Family):
         everything = (*self.parts, "shape")
 
         def scales(eta: Predictors) -> Array:
-            return special.softmax(self.link(eta) @ self.inverse, axis=-1)
+            return _softmax(self.link(eta) @ self.inverse)
 
         return {
             "mean": Quantity(self._aitchison_mean, everything, "unit"),
@@ -121,7 +135,8 @@ class SGBFamily(Family):
         }
 
     def _aitchison_mean(self, eta: Predictors) -> Array:
-        return kernels.aitchison_mean(*self.parameters(eta))
+        a, log_b, p = self.parameters(eta)
+        return _softmax(log_b + special.digamma(p) / a[..., None])
 
     def loglik(self, y: Array, eta: Predictors) -> Array:
         return kernels.logpdf(np.log(y), *self.parameters(eta))
@@ -186,13 +201,14 @@ class SGBFamily(Family):
         gamma = special.gammaincinv(p[..., 0, :], levels)
         noise = np.log(np.maximum(gamma, np.finfo(float).tiny)) / a
         for row in np.moveaxis(log_b, -2, 0):
-            yield special.softmax(row + noise, axis=-1)
+            yield _softmax(row + noise)
 
     def _variance(self, eta: Predictors) -> Array:
         if eta["shape"].ndim > 1:
             each = ({part: v[i] for part, v in eta.items()} for i in range(len(eta["shape"])))
             return np.stack([self._variance(one) for one in each])
-        return np.stack([draws.var(axis=0) for draws in self._row_draws(eta, _DRAWS)])
+        gaps = (draws - draws.mean(axis=0) for draws in self._row_draws(eta, _DRAWS))
+        return np.stack([np.mean(gap**2, axis=0) for gap in gaps])
 
     def quantile(self, q: float, eta: Predictors) -> Array:
         rows = self._row_draws(eta, -(-_DRAWS // len(eta["shape"])))
@@ -233,3 +249,9 @@ def check_positive(values: Array, names: Sequence[str], index: pd.Index) -> None
             "distribution needs every part positive. Merge small parts, as in I(c + d), replace "
             "rounded zeros by a detection limit, or model one share with ZOISRegression."
         )
+
+
+def _softmax(x: Array) -> Array:
+    """As SciPy's, which takes no dual numbers."""
+    powers = np.exp(x - x.max(axis=-1, keepdims=True))
+    return powers / powers.sum(axis=-1, keepdims=True)

@@ -15,7 +15,7 @@ def _expected_information(
     odds: Array, precision: Array, shape: tuple[int, ...]
 ) -> dict[tuple[str, str], Array]:
     inverse_kappa = 1 / odds + odds + 2
-    mean = np.add(3 / inverse_kappa, precision * inverse_kappa, out=np.empty(shape))
+    mean = np.broadcast_to(3 / inverse_kappa + precision * inverse_kappa, shape)
     return {("mean", "mean"): mean, ("dispersion", "dispersion"): np.full(shape, 0.5)}
 
 
@@ -64,9 +64,14 @@ class SimplexFamily(ProportionFamily):
         return Derivatives(-0.5 * eta["dispersion"] - half, score, information)
 
     def information(self, y: Array, eta: Predictors) -> dict[tuple[str, str], Array]:
-        if self.link.name != "logit" or self.point_masses:
+        if self.point_masses:
             return super().information(y, eta)
-        return _expected_information(np.exp(eta["mean"]), np.exp(-eta["dispersion"]), y.shape)
+        log_odds = self.link.log_odds(eta["mean"])
+        found = _expected_information(np.exp(log_odds), np.exp(-eta["dispersion"]), y.shape)
+        if self.link.name != "logit":
+            first = self.link.slopes(eta["mean"], log_odds)[0]
+            found["mean", "mean"] = found["mean", "mean"] * first**2
+        return found
 
     def log_base(self, y: Array) -> Array:
         return -1.5 * np.log(y * (1 - y)) - 0.5 * np.log(2 * np.pi)

@@ -6,9 +6,11 @@ import numpy as np
 
 from pymc_simplex._typing import Array
 from pymc_simplex.fitting.estimate import Settings
+from pymc_simplex.fitting.likelihood import Likelihood
 from pymc_simplex.fitting.problem import Problem
-from pymc_simplex.fitting.scoring import Likelihood
+from pymc_simplex.fitting.restarts import highest_maximum
 from pymc_simplex.parallel import one_blas_thread
+from pymc_simplex.rounding import is_single_precision, nearly_at_ends, rounding_error
 
 STATUSES = (
     "ok",
@@ -18,8 +20,9 @@ STATUSES = (
     "constant",
     "collinear in its rows",
     "not converged",
+    "within rounding error of 0 or 1",
 )
-_OK, _BOUNDARY, _OUTSIDE, _FEW, _CONSTANT, _COLLINEAR, _FAILED = range(len(STATUSES))
+_OK, _BOUNDARY, _OUTSIDE, _FEW, _CONSTANT, _COLLINEAR, _FAILED, ROUNDED = range(len(STATUSES))
 
 
 class Batch(NamedTuple):
@@ -50,6 +53,11 @@ def fit_block(problem: Problem, settings: Settings, responses: Array) -> Batch:
         _CONSTANT: least == most,
     }
     status = np.select(list(faults.values()), list(faults), _OK)
+    for k in np.flatnonzero(
+        (status == _OK) & (np.minimum(least, 1 - most) <= rounding_error(True))
+    ):
+        if nearly_at_ends(y[k], is_single_precision(y[k])).any():
+            status[k] = ROUNDED
     gappy = np.flatnonzero((status == _OK) & (nobs < y.shape[1]))
     status[gappy[_collinear(problem, seen[gappy])]] = _COLLINEAR
     params, bse = np.full((2, len(y), len(problem.labels)), np.nan)
@@ -62,7 +70,7 @@ def fit_block(problem: Problem, settings: Settings, responses: Array) -> Batch:
 
 
 def _solve(likelihood: Likelihood) -> tuple[Array, Array]:
-    ascent, basis = likelihood.maximise(), likelihood.linear.basis
+    ascent, basis = highest_maximum(likelihood)[0], likelihood.linear.basis
     with np.errstate(all="ignore"):
         variances = ((basis @ likelihood.expected_covariance(ascent.z)) * basis).sum(axis=-1)
         mask = np.where(likelihood.succeeded(ascent), 1.0, np.nan)[:, None]

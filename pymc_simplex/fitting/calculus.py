@@ -23,12 +23,18 @@ def pull_back(
     The function must be linear in all but the ``curved`` coordinates.
     """
     first = jacobian(function, x)
-    pulled = first.T @ information @ first
+    second = weighted_hessian(function, x, gradient, curved)
+    return gradient @ first, first.T @ information @ first - second
+
+
+def weighted_hessian(function: Map, x: Array, weights: Array, curved: Sequence[int]) -> Array:
+    """The Hessian of weights · function(x), which is linear in all but the ``curved`` axes."""
+    hessian = np.zeros((len(x), len(x)))
     if len(curved):
         axes = np.eye(len(x))[list(curved)]
         steps = 1e-5 * np.clip(np.abs(x[list(curved)]), 1e-2, None)[:, None]
         moved = x + np.stack([steps * axes, -steps * axes])[:, :, None] + 1e-30j * axes
-        ahead, behind = function(moved).imag @ gradient * 1e30
+        ahead, behind = function(moved).imag @ weights * 1e30
         second = (ahead - behind) / (2 * steps)
-        pulled[np.ix_(curved, curved)] -= (second + second.T) / 2
-    return gradient @ first, pulled
+        hessian[np.ix_(curved, curved)] = (second + second.T) / 2
+    return hessian

@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 
 from pymc_simplex._typing import Array
 from pymc_simplex.families import QuasiBetaFamily
+from pymc_simplex.fitting.covariance import Covariance
 from pymc_simplex.fitting.estimate import (
     Estimate,
     Estimator,
@@ -20,6 +21,7 @@ from pymc_simplex.fitting.linear import Linear
 from pymc_simplex.fitting.newton import invert, solve
 from pymc_simplex.fitting.problem import Problem
 from pymc_simplex.fitting.roots import Root, cautious, find_root
+from pymc_simplex.fitting.sandwich import support
 
 # With a larger standard error, the data cannot tell the beta's power (1) from any other in use.
 _UNIDENTIFIED = 5.0
@@ -121,8 +123,12 @@ class _Equations:
         if not empirical:
             variability[:size, :size] = terms.sensitivity
         variance = np.eye(len(theta))[:, -2:] * [theta[-2], 1.0]
-        inverse = np.hstack([self.linear.basis, variance[:, self.free]]) @ inverse
-        return Expansion(inverse @ functions.sum(axis=0), inverse @ variability @ inverse.T)
+        basis = np.hstack([self.linear.basis, variance[:, self.free]])
+        cov = inverse @ variability @ inverse.T
+        if empirical:
+            found = support(self.problem, self.linear)
+            cov[:size, :size] = found.complete(cov[:size, :size], terms.sensitivity)
+        return Expansion(basis @ inverse @ functions.sum(axis=0), Covariance(basis, cov))
 
     def separating_terms(self, root: Root) -> list[str]:
         """The terms that are still carrying means off to 0 or 1."""
@@ -147,15 +153,18 @@ class Chaser(Estimator):
     has_likelihood = False
 
     def fit(self, problem: Problem, settings: Settings) -> Estimate:
-        notes = []
+        notes, empirical = [], settings.cov_type == "robust"
         with np.errstate(all="ignore"):
             equations, root, warnings = _solve(problem, settings)
-            cov = equations.expansion(root.z, settings.cov_type == "robust").cov
-            if (np.diag(cov) < 0).any():
-                cov = equations.expansion(root.z, empirical=True).cov
+            cov = equations.expansion(root.z, empirical).cov
+            if (np.diag(cov.matrix) < 0).any():
+                cov, empirical = equations.expansion(root.z, empirical=True).cov, True
                 notes = ["The Godambe matrix was not positive, so all its blocks are empirical."]
         theta = equations.to_params(root.z)
-        return Estimate(theta, cov, np.nan, root.converged, root.iterations, warnings, notes)
+        cautions = support(problem, equations.linear).cautions if empirical else []
+        return Estimate(
+            theta, cov, np.nan, root.converged, root.iterations, warnings, notes, cautions
+        )
 
     def expand(self, problem: Problem, settings: Settings, theta: Array) -> Expansion:
         equations = _Equations.of(problem, settings)

@@ -34,11 +34,12 @@ class CompositionNewton(Estimator):
             cov, llf = surface.expansion(z, surface.corners.touching(z)).cov, surface.loglik(z)
         return Estimate(
             params=surface.to_params(z),
-            cov=(cov + cov.T) / 2,
+            cov=cov,
             llf=llf,
             converged=bool(ascent.converged) and not unbounded.any(),
             iterations=iterations,
             warnings=warnings,
+            cautions=surface.support.cautions if settings.cov_type == "robust" else [],
             extras={"unbounded": np.flatnonzero(unbounded)} if unbounded.any() else {},
         )
 

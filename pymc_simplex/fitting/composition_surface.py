@@ -16,11 +16,13 @@ from pymc_simplex.errors import DataError, quoted
 from pymc_simplex.families import SGBFamily
 from pymc_simplex.families.sgb import A
 from pymc_simplex.fitting.calculus import jacobian, pull_back
+from pymc_simplex.fitting.covariance import Covariance
 from pymc_simplex.fitting.estimate import Expansion, Settings
+from pymc_simplex.fitting.likelihood import weigh
 from pymc_simplex.fitting.linear import Linear
 from pymc_simplex.fitting.newton import Ascent, Corners, Point, invert, maximise, single
 from pymc_simplex.fitting.problem import Problem
-from pymc_simplex.fitting.scoring import weigh
+from pymc_simplex.fitting.sandwich import Support, support
 
 # Beyond these the likelihood is flat to about 1e-3: a part then has next to no noise of its own,
 # or the log-ratios have reached their Laplace limit.
@@ -112,8 +114,7 @@ class Surface:
     def prior(self, natural: Array) -> Point:
         assert self.settings.penalty is not None
         theta = self.linear.shift + self.basis @ natural
-        value, gradient, information = self.settings.penalty(theta[None])
-        return Point(value[0], gradient[0] @ self.basis, self.basis.T @ information[0] @ self.basis)
+        return Point(*(item[0] for item in self.settings.penalty(theta[None]).along(self.basis)))
 
     def __call__(self, z: Array) -> Point:
         natural = self.natural(z)
@@ -138,14 +139,19 @@ class Surface:
     def expansion(self, z: Array, held: Array) -> Expansion:
         """The next step and the covariance, conditional on the ``held`` coordinates."""
         point, first = self(z), jacobian(self.natural, z)
-        bread = self.basis @ first @ invert(point.information, held)
-        if self.settings.cov_type == "model":
-            return Expansion(bread @ point.gradient, bread @ (self.basis @ first).T)
-        scores = self.derivatives(self.natural(z))[1] @ first
-        filling = scores.T @ scores
-        if self.settings.penalty is not None:
-            filling += first.T @ self.prior(self.natural(z)).information @ first
-        return Expansion(bread @ point.gradient, bread @ filling @ bread.T)
+        cov = bread = invert(point.information, held)
+        if self.settings.cov_type == "robust":
+            scores = self.derivatives(self.natural(z))[1] @ first
+            filling = scores.T @ scores
+            if self.settings.penalty is not None:
+                filling += first.T @ self.prior(self.natural(z)).information @ first
+            cov = self.support.complete(bread @ filling @ bread, point.information)
+        basis = self.basis @ first
+        return Expansion(basis @ bread @ point.gradient, Covariance(basis, cov))
+
+    @cached_property
+    def support(self) -> Support:
+        return support(self.problem, self.linear)
 
     @cached_property
     def least_squares(self) -> tuple[Array, Array]:

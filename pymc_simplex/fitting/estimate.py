@@ -9,8 +9,29 @@ import numpy as np
 
 from pymc_simplex._typing import Array
 from pymc_simplex.errors import count, listing
+from pymc_simplex.fitting.covariance import Covariance
 from pymc_simplex.fitting.newton import Corners, Point
 from pymc_simplex.fitting.problem import Problem
+
+
+class LogPrior(NamedTuple):
+    """A log prior density and its derivatives in the parameters, for a batch of them.
+
+    Its information is slopesᵀ · diag(curvatures) · slopes + rest. The first term is kept in
+    factors, since a default prior is as ill-conditioned as the design that it follows.
+    """
+
+    value: Array
+    gradient: Array
+    slopes: Array
+    curvatures: Array
+    rest: Array
+
+    def along(self, basis: Array) -> Point:
+        """The same in coordinates z, where the parameters move by basis · z."""
+        slopes = self.slopes @ basis
+        information = (slopes.swapaxes(1, 2) * self.curvatures[:, None]) @ slopes
+        return Point(self.value, self.gradient @ basis, information + basis.T @ self.rest @ basis)
 
 
 class Penalty(Protocol):
@@ -20,7 +41,7 @@ class Penalty(Protocol):
     def corners(self) -> Corners:
         """Its bounds and kinks, which the call leaves out."""
 
-    def __call__(self, theta: Array) -> Point:
+    def __call__(self, theta: Array) -> LogPrior:
         """Its smooth part and derivatives, for ``theta`` shaped ``(batch, parameters)``."""
 
     def interior(self, theta: Array) -> Array:
@@ -63,12 +84,14 @@ class Estimate:
     """An estimator's result. A parameter that is held, or on a bound, has no variance."""
 
     params: Array
-    cov: Array
+    cov: Covariance
     llf: float  #: NaN where the estimator has no likelihood.
     converged: bool
     iterations: int
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
+    #: Warnings that concern the data's support for the model, and not the search.
+    cautions: Sequence[str] = ()
     #: What only this estimator produces, by name.
     extras: Mapping[str, Array] = field(default_factory=dict)
 
@@ -77,7 +100,7 @@ class Expansion(NamedTuple):
     """The estimator's next step from some point, and the covariance there, ignoring bounds."""
 
     step: Array
-    cov: Array
+    cov: Covariance
 
 
 class Estimator(ABC):

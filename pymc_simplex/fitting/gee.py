@@ -37,9 +37,10 @@ class GEE(Estimator):
     def fit(self, problem: Problem, settings: Settings) -> Estimate:
         with np.errstate(all="ignore"):
             system, root, warnings = _solve(problem, settings)
-            cov, mean = system.expansion(root.z).cov, system.equations(root.z)[0]
+            cov, mean = system.expansion(root.z, at_root=True).cov, system.equations(root.z)[0]
             changes, leverages = mean.deletions()
             distances = cooks_distances(changes, mean.sensitivity)
+            cautions = [] if settings.cov_type == "bias_reduced" else system.cautions(root.z)
         return Estimate(
             params=system.to_params(root.z),
             cov=cov,
@@ -48,6 +49,7 @@ class GEE(Estimator):
             iterations=root.iterations,
             warnings=warnings,
             notes=_unit_notes(system, root.z),
+            cautions=cautions,
             extras={"leverage": leverages, "cooks_distance": distances},
         )
 
@@ -57,7 +59,7 @@ class GEE(Estimator):
         if system.held is None and isinstance(system.structure, Autoregressive):
             # Per nanosecond or per century, rho has too few digits left to give t back.
             z = system.solve_correlation(np.append(z[:-1], 0.0) if _is_blurred(theta[-1]) else z)
-        return system.expansion(z)
+        return system.expansion(z, at_root=False)
 
 
 def _solve(problem: Problem, settings: Settings) -> _Solution:

@@ -1,21 +1,25 @@
 """The estimating equations for a mean, a dispersion and a working correlation."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from pymc_simplex._typing import Array
-from pymc_simplex.errors import DataError, listing
+from pymc_simplex._typing import Array, Predictors
+from pymc_simplex.dual import partial_derivative
+from pymc_simplex.errors import DataError
 from pymc_simplex.fitting.correlation import STRUCTURES, Structure
+from pymc_simplex.fitting.covariance import Covariance
 from pymc_simplex.fitting.deletion import cluster_deletions
 from pymc_simplex.fitting.estimate import Expansion, Settings
+from pymc_simplex.fitting.likelihood import dispersion_inflation
 from pymc_simplex.fitting.linear import Linear
 from pymc_simplex.fitting.newton import invert, solve
 from pymc_simplex.fitting.problem import Problem
 from pymc_simplex.fitting.roots import Root, find_root
-from pymc_simplex.fitting.scoring import dispersion_inflation
+from pymc_simplex.fitting.sandwich import Support, rests_on_few, support
 
 RHO = ("correlation", "rho")
 
@@ -72,7 +76,8 @@ class System:
         order = panel_order(panel.codes, panel.time)
         time = None if panel.time is None else panel.time[order]
         structure = STRUCTURES[panel.structure](panel.codes[order], time, panel.m)
-        problem = replace(problem, y=problem.y[order], rows=problem.rows.take(order))
+        panel = replace(panel, codes=panel.codes[order], time=time)
+        problem = replace(problem, y=problem.y[order], rows=problem.rows.take(order), panel=panel)
         held: float | None = 0.0
         if RHO in problem.positions:
             held = None if settings.free[-1] else _checked(structure, settings.fixed[-1])
@@ -155,33 +160,86 @@ class System:
         limits = np.array(self.structure.limits)
         return self.held is None and bool(np.abs(self.parameter(z) - limits).min() < 1e-7)
 
-    def expansion(self, z: Array) -> Expansion:
-        """The next step and the sandwich covariance, in the reported parameters."""
+    @cached_property
+    def support(self) -> Support:
+        return support(self.problem, self.linear)
+
+    def cautions(self, z: Array) -> list[str]:
+        """What rests on too few clusters for the plain sandwich."""
+        found = self.support
+        if (
+            self.held is None
+            and not self.at_limit(z)
+            and rests_on_few(self.equations(z)[-1].right[:, 0])
+        ):
+            found = found._replace(sparse_terms=[*found.sparse_terms, "rho (correlation)"])
+        return found.cautions
+
+    def correlation_slopes(self, z: Array) -> Array:
+        """The derivative of the correlation's estimating function in each coordinate.
+
+        Unlike the other cross terms of the sensitivity, its expectation is not zero: a larger
+        dispersion shrinks every product of residuals (Prentice 1988; Yan and Fine 2004). And if the
+        working structure is wrong, the derivative in t itself is not Σc².
+        """
+        family, y, eta = self.problem.family, self.problem.y, self.predictors(z)
+        _, score, observed = family.derivatives(y, eta, "observed")
+
+        def score_sd(eta: Predictors) -> Array:
+            return np.sqrt(family.information(y, eta)["mean", "mean"])
+
+        sd, t, slopes = score_sd(eta), self.parameter(z), []
+        r = score["mean"] / sd
+        for part, matrix in self.linear.matrices.items():
+            r_slope = -(observed["mean", part] + r * partial_derivative(score_sd, eta, part)) / sd
+            for move in r_slope * matrix.T:
+                # The function is quadratic in r, so this difference is exact at any size.
+                size = np.abs(move).max() or 1.0
+                up, down = (self.structure.equation(t, r + s * move / size)[0] for s in (1, -1))
+                slopes.append((up - down).sum() * size / 2)
+        up, down = (self.structure.equation(t + step, r)[0].sum() for step in (1e-5, -1e-5))
+        return np.array([*slopes, (up - down) / 2e-5])
+
+    def expansion(self, z: Array, *, at_root: bool) -> Expansion:
+        """The next step and the sandwich covariance, in the reported parameters.
+
+        Away from the root this serves a score test, and under rho = 0 the correlation's equation
+        does not depend on the other parameters.
+        """
+        cov_type, size = self.settings.cov_type, self.linear.size
         # R's simplexreg has 2R + I in place of R. The factor of 2 cancels in the sandwich.
-        equations = self.equations(z, 0.5 if self.settings.cov_type == "simplexreg" else 0.0)
+        equations = self.equations(z, 0.5 if cov_type == "simplexreg" else 0.0)
         changes = np.hstack([e.functions @ invert(e.sensitivity) for e in equations])
-        jacobian = self.linear.basis
+        basis = self.linear.basis
         if self.held is None:
             slope = 0.0 if self.at_limit(z) else self.structure.rho(self.parameter(z))[1]
-            jacobian = np.column_stack([jacobian, np.eye(len(jacobian))[-1] * slope])
-        step = jacobian @ changes.sum(axis=0)
-        if self.settings.cov_type == "bias_reduced":
+            basis = np.column_stack([basis, np.eye(len(basis))[-1] * slope])
+        step = basis @ changes.sum(axis=0)
+        if cov_type == "bias_reduced":
             # Mancl and DeRouen's (I − H)⁻¹ turns each cluster's term into its one-step deletion.
             changes = np.hstack([equation.deletions()[0] for equation in equations])
             self._refuse_lone_clusters(changes)
-        return Expansion(step, jacobian @ (changes.T @ changes) @ jacobian.T)
+        if at_root and basis[-1, size:].any() and cov_type != "simplexreg":
+            functions = changes[:, -1] * equations[-1].sensitivity[0, 0]
+            slopes = self.correlation_slopes(z)
+            changes[:, -1] = -(functions + changes[:, :size] @ slopes[:-1]) / slopes[-1]
+        cov = changes.T @ changes
+        if self.support.lone_terms:
+            sensitivity = block_diag(*(e.sensitivity for e in self.equations(z)))
+            cov = self.support.complete(cov, sensitivity)
+        return Expansion(step, Covariance(basis, cov))
 
     def _refuse_lone_clusters(self, changes: Array) -> None:
-        lone = np.isnan(changes).any(axis=1)
         # NaN throughout comes from a search that failed, which has its own warning.
-        if lone.any() and not np.isnan(changes).all():
-            assert self.problem.panel is not None
-            names = [self.problem.panel.levels[g] for g in np.flatnonzero(lone)]
-            raise DataError(
-                f"The cluster {listing(names)} alone determines a parameter, so the bias-reduced "
-                "covariance does not exist. Drop the term that singles it out (or the "
-                "correlation, if no other cluster has two rows), or use cov_type='robust'."
-            )
+        if not np.isnan(changes).any() or np.isnan(changes).all():
+            return
+        fault, remedy = self.support.lone_fault, "Merge rare levels with others, drop the term"
+        if not self.support.lone_terms:
+            fault, remedy = "One cluster alone determines rho", "Use corr='independence'"
+        raise DataError(
+            f"{fault}, so the bias-reduced covariance does not exist. {remedy}, or use "
+            "cov_type='robust'."
+        )
 
 
 def panel_order(codes: Array, time: Array | None) -> Array:

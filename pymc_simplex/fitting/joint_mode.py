@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.sparse.linalg import splu
 
 from pymc_simplex._typing import Array
 from pymc_simplex.families.base import Derivatives
+from pymc_simplex.fitting.covariance import Covariance
 from pymc_simplex.fitting.estimate import Estimator, Settings
 from pymc_simplex.fitting.linear import Linear
 from pymc_simplex.fitting.newton import invert
@@ -25,7 +27,7 @@ _ROUNDS = 15
 
 class JointMode(NamedTuple):
     theta: Array
-    cov: Array  #: Of the coefficients, with the effects integrated out.
+    cov: Covariance  #: Of the coefficients, with the effects integrated out.
     effects: list[Array]
     #: How each block's effects follow the coefficients: ``(groups, effects, parameters)``.
     responses: list[Array]
@@ -51,7 +53,8 @@ def joint_mode(problem: Problem, settings: Settings, estimator: Estimator) -> Jo
             _update_spread(problem, k, own, theta, effects[k], terms)
         given = given.starting_at(theta)
     cov = estimator.expand(_conditional(problem, effects), held, theta).cov
-    return JointMode(theta, cov + linear.basis @ extra @ linear.basis.T, effects, responses)
+    total = Covariance(np.hstack([cov.basis, extra.basis]), block_diag(cov.inner, extra.inner))
+    return JointMode(theta, total, effects, responses)
 
 
 def _conditional(problem: Problem, effects: Sequence[Array]) -> Problem:
@@ -138,7 +141,7 @@ def _joint_step(
         best = max(map(moved, (0.0, 0.01, 0.1, 0.4, 1.0)), key=lambda candidate: candidate[0])
     pieces = zip(np.split(-through @ linear.projection, cuts), effects, strict=True)
     responses = [piece.reshape(*own.shape, -1) for piece, own in pieces]
-    return JointMode(best[1], cov - invert(top), best[2], responses)
+    return JointMode(best[1], Covariance(linear.basis, cov - invert(top)), best[2], responses)
 
 
 def _update_spread(

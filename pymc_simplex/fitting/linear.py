@@ -154,8 +154,7 @@ class Linear:
     def penalty(self, settings: Settings, theta: Array) -> Point:
         """The log prior at a batch of parameters, with its derivatives in these coordinates."""
         assert settings.penalty is not None
-        value, gradient, information = settings.penalty(theta)
-        return Point(value, gradient @ self.basis, self.basis.T @ information @ self.basis)
+        return settings.penalty(theta).along(self.basis)
 
     def runaway(self, step: Array, tol: float) -> Array:
         """Whether the predictors still move, although the step is tiny in standard errors."""

@@ -1,13 +1,14 @@
 """Climbing the marginal likelihood, raising the node count until the estimates settle."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from pymc_simplex._typing import Array
-from pymc_simplex.fitting.calculus import jacobian, pull_back
+from pymc_simplex.fitting.calculus import jacobian, pull_back, weighted_hessian
+from pymc_simplex.fitting.covariance import Covariance
 from pymc_simplex.fitting.estimate import (
     Expansion,
     Settings,
@@ -15,6 +16,7 @@ from pymc_simplex.fitting.estimate import (
 from pymc_simplex.fitting.marginal import Grid, Groups, Marginal
 from pymc_simplex.fitting.newton import Ascent, Corners, Point, invert, maximise, single
 from pymc_simplex.fitting.problem import Problem
+from pymc_simplex.fitting.sandwich import Support, support
 from pymc_simplex.fitting.spread import Spread, report
 
 #: Nodes an axis, by the number of effects.
@@ -48,6 +50,10 @@ class Search:
         return cls(
             Marginal.of(problem, settings), settings, Spread.all_of(problem, 0, settings.fixed)
         )
+
+    @cached_property
+    def support(self) -> Support:
+        return support(self.marginal.problem, self.marginal.linear)
 
     def _factors(self, u: Array) -> list[list[list[Array]]]:
         free = iter(np.moveaxis(u[..., self.marginal.linear.size :], -1, 0))
@@ -114,9 +120,10 @@ class Search:
         curved = range(self.marginal.linear.size, len(u))
         point = Point(likelihood.value, *pull_back(self.natural, u, *likelihood[1:], curved))
         if self.settings.penalty is not None:
-            value, gradient, information = self.settings.penalty(self.to_params(u)[None])
-            prior = (value[0], *pull_back(self.to_params, u, gradient[0], information[0], curved))
-            point = Point(*map(np.add, point, prior))
+            prior = self.settings.penalty(self.to_params(u)[None])
+            value, gradient, information = prior.along(jacobian(self.to_params, u))
+            information[0] -= weighted_hessian(self.to_params, u, prior.gradient[0], curved)
+            point = Point(*map(np.add, point, (value[0], gradient[0], information[0])))
         return point, groups
 
     def _following(self, u: Array, nodes: int) -> Point:
@@ -171,9 +178,9 @@ class Search:
         cov = bread = invert(point.information, held)
         if self.settings.cov_type == "robust":
             scores = groups.scores @ jacobian(self.natural, u)
-            cov = bread @ scores.T @ scores @ bread
+            cov = self.support.complete(bread @ scores.T @ scores @ bread, point.information)
         first = jacobian(self.to_params, u)
-        return Expansion(first @ bread @ point.gradient, first @ cov @ first.T), groups
+        return Expansion(first @ bread @ point.gradient, Covariance(first, cov)), groups
 
     def vanished(self, theta: Array) -> list[int]:
         """The free standard deviations that are zero, and the correlations that they void."""

@@ -62,6 +62,19 @@ class Rows:
             [None if codes is None else codes[chosen] for codes in self.codes],
         )
 
+    def moved(self, slopes: "Rows", t: Any) -> "Rows":
+        """The rows after a step of length ``t`` along the derivatives ``slopes``."""
+        return Rows(
+            self.n,
+            {part: matrix + t * slopes.matrices[part] for part, matrix in self.matrices.items()},
+            {part: own + t * slopes.offsets.get(part, 0.0) for part, own in self.offsets.items()},
+            [
+                None if z is None else z + t * slope
+                for z, slope in zip(self.loadings, slopes.loadings, strict=True)
+            ],
+            self.codes,
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:
@@ -87,6 +100,7 @@ class Problem:
     weights: Array | None = None
     blocks: Sequence[Block] = ()
     panel: Panel | None = None
+    row_labels: Any = None  #: For messages: anything that a row's position indexes.
 
     @cached_property
     def labels(self) -> list[Label]:
@@ -121,7 +135,7 @@ class Problem:
         for part, matrix in rows.matrices.items():
             eta[part] = theta[..., self.slices[part]] @ matrix.T
             if part in rows.offsets:
-                eta[part] += rows.offsets[part]
+                eta[part] = eta[part] + rows.offsets[part]
         for block, z, codes, u in zip(
             self.blocks, rows.loadings, rows.codes, effects, strict=False
         ):

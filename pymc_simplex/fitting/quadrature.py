@@ -15,11 +15,12 @@ from pymc_simplex.fitting.estimate import (
     no_finite_estimate,
     not_converged,
 )
+from pymc_simplex.fitting.likelihood import log_base
 from pymc_simplex.fitting.marginal import Groups
 from pymc_simplex.fitting.marginal_search import SCHEDULES, SETTLED, Search
 from pymc_simplex.fitting.newton import invert
 from pymc_simplex.fitting.problem import Problem
-from pymc_simplex.fitting.scoring import Scoring, log_base, on_prior_corner
+from pymc_simplex.fitting.scoring import Scoring, on_prior_corner
 from pymc_simplex.fitting.spread import report
 
 
@@ -41,7 +42,8 @@ class Quadrature(Estimator):
                 problem
             )
         warnings = on_prior_corner(problem, linear, u[: linear.size])
-        warnings += _settle_on_bounds(search, theta, cov)
+        held, on_bounds = _settle_on_bounds(search, theta)
+        warnings += on_bounds
         step = ascent.step[0, : linear.size]
         runaway = bool(ascent.converged[0] and linear.runaway(step, settings.tol))
         converged = moved < 10 * SETTLED and not runaway
@@ -56,8 +58,9 @@ class Quadrature(Estimator):
             note += f" The last rise in their number moved the fit by {moved:.1g} standard errors."
         with np.errstate(all="ignore"):
             extras = _group_extras(search, u, groups)
+        cautions = search.support.cautions if settings.cov_type == "robust" else []
         return Estimate(
-            theta, (cov + cov.T) / 2, llf, converged, iterations, warnings, [note], extras
+            theta, cov.without(held), llf, converged, iterations, warnings, [note], cautions, extras
         )
 
     def expand(self, problem: Problem, settings: Settings, theta: Array) -> Expansion:
@@ -68,25 +71,24 @@ class Quadrature(Estimator):
             return search.expansion(u, search.adapt(u, nodes, refinements=2), apart=True)[0]
 
 
-def _settle_on_bounds(search: Search, theta: Array, cov: Array) -> list[str]:
-    """Put what reached a bound exactly on it, with no variance, and say so."""
+def _settle_on_bounds(search: Search, theta: Array) -> tuple[list[int], list[str]]:
+    """Put what reached a bound exactly on it, and give its positions and a warning."""
     problem, vanished = search.marginal.problem, search.vanished(theta)
     held = vanished or search.singular(theta)
-    cov[held], cov[:, held] = 0.0, 0.0
     if vanished:
         sds = [i for i in vanished if problem.limits(problem.labels[i])[0] == 0]
         # An effect that does not vary has no correlation.
         theta[vanished], theta[sds] = np.nan, 0.0
-        return [
+        return held, [
             f"{listing([problem.labels[i][1] for i in sds])} is estimated at zero: the groups "
             "differ no more than chance allows. Drop the effect, or use sample()."
         ]
     if held:
-        return [
+        return held, [
             f"{listing([problem.labels[i][1] for i in held])} is on a bound: the covariance of the "
             "effects is singular. Use independent effects (||), drop one, or use sample()."
         ]
-    return []
+    return [], []
 
 
 def check_structure(problem: Problem) -> None:

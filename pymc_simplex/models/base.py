@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -13,6 +14,7 @@ from pymc_simplex.bayes.defaults import (
     PriorChoice,
     Priors,
     default_priors,
+    flat_among,
     resolve_priors,
     unknown_key,
 )
@@ -31,6 +33,7 @@ from pymc_simplex.errors import (
 )
 from pymc_simplex.fitting.estimate import Estimate, Settings
 from pymc_simplex.fitting.spread import hold_void_correlations
+from pymc_simplex.identification import Identification, check_identified
 from pymc_simplex.parallel import one_blas_thread
 from pymc_simplex.results import Fit, MixedFit, Posterior
 from pymc_simplex.results.point_estimate import penalty_for
@@ -155,14 +158,24 @@ class Model:
         settings = Settings(
             held, self._vector("start", start), cov_type, penalty, int(maxiter), float(tol)
         )
+        cautions, notes = self._check_identified(chosen, held)
         estimate = self._estimate(result, settings)
+        estimate = replace(
+            estimate, cautions=[*cautions, *estimate.cautions], notes=[*notes, *estimate.notes]
+        )
         for message in estimate.warnings:
             warn(message, ConvergenceWarning)
+        for message in [*self._spec.cautions, *estimate.cautions]:
+            warn(message)
         return result(self._spec, chosen, settings, estimate)
 
     @one_blas_thread
     def _estimate(self, result: type[Fit], settings: Settings) -> Estimate:
         return result._estimator.fit(self._spec.problem, settings)
+
+    def _check_identified(self, priors: Priors, fixed: Array) -> Identification:
+        problem = self._spec.problem
+        return check_identified(problem, np.isnan(fixed), flat_among(priors, problem.labels))
 
     def _fixed(self, fixed: Values | None) -> Array:
         return hold_void_correlations(self._spec.problem, self._vector("fixed", fixed))
@@ -243,6 +256,9 @@ class LikelihoodModel(Model):
         if tune is not None:
             check_count("tune", tune)
         prior = self._joint_prior(priors, fixed)
+        cautions = self._check_identified(prior.priors, prior.fixed).cautions
+        for message in [*self._spec.cautions, *cautions]:
+            warn(message)
         from pymc_simplex.bayes.sampling import sample_posterior
 
         if self._spec.problem.weights is not None:

@@ -20,13 +20,14 @@ from pymc_simplex.errors import (
     warn,
 )
 from pymc_simplex.families import SimplexFamily
-from pymc_simplex.fitting.batch import Batch, block_size, fit_block
+from pymc_simplex.fitting.batch import ROUNDED, STATUSES, Batch, block_size, fit_block
 from pymc_simplex.fitting.estimate import Settings
 from pymc_simplex.fitting.problem import Problem
 from pymc_simplex.models.base import read_formula, refuse_groups
 from pymc_simplex.parallel import check_executor, map_blocks, with_progress
 from pymc_simplex.results import ManyFits
 from pymc_simplex.results.base import parameter_index
+from pymc_simplex.rounding import is_single_precision, nearly_at_ends
 from pymc_simplex.specification import Specification
 
 # A Dask array is computed this many blocks at a time, which paces the progress bar.
@@ -99,6 +100,14 @@ def fit_many(
             f"{count(len(failed), 'response')} of {len(names):,} not fitted ({reasons}). "
             "See .status.",
             ConvergenceWarning,
+        )
+    if (rounded := np.flatnonzero(result.status == STATUSES[ROUNDED])).size:
+        y = np.asarray(values[:, rounded[0]], dtype=float)[rows]
+        where = name_rows(design.table.index[nearly_at_ends(y, is_single_precision(y))])
+        warn(
+            f"The responses {quoted(names[rounded])} come within rounding error of 0 or 1, the "
+            f"first of them in {where}. Such a value would decide the fit. Set it to NaN, or round "
+            "it and use ZOISRegression."
         )
     return result
 

@@ -13,6 +13,7 @@ from pymc_simplex.families import ZOISFamily
 from pymc_simplex.fitting.estimate import not_converged
 from pymc_simplex.fitting.mm import masses, zois_estimates
 from pymc_simplex.results import MMFit
+from pymc_simplex.rounding import is_single_precision
 from pymc_simplex.stats import zois_kernels
 
 
@@ -55,4 +56,8 @@ def _proportions(y: Any) -> Array:
         warn(f"{dropped} of y dropped ({name_rows(table.index[missing])}).")
     table = table.take(~missing)
     values = numbers("y", table, {}, {})[:, None]
-    return ZOISFamily().check_response(values, ["y"], table.index)[0]
+    family = ZOISFamily()
+    checked = family.check_response(values, ["y"], table.index)[0]
+    for message in family.cautions(checked, ["y"], table.index, is_single_precision(checked)):
+        warn(message)
+    return checked

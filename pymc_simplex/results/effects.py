@@ -1,7 +1,8 @@
 """Average effects and effect curves: predictions for the training rows with one column changed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,12 @@ import pandas as pd
 from pymc_simplex._typing import Array
 from pymc_simplex.design.expressions import parse
 from pymc_simplex.design.factors import factorize
-from pymc_simplex.design.table import Column, Table, as_number, is_date
+from pymc_simplex.design.slopes import variable_slope
+from pymc_simplex.design.table import Column, Table, is_date
 from pymc_simplex.design.variables import Variable
+from pymc_simplex.dual import derivative
 from pymc_simplex.errors import quoted, suggestion
+from pymc_simplex.fitting.problem import Rows
 from pymc_simplex.results.prediction import Draws, Forecast, row_blocks
 from pymc_simplex.results.uncertainty import Function
 from pymc_simplex.specification import Specification
@@ -72,32 +76,55 @@ def _at_level(table: Table, name: str, column: Column, level: Any) -> Table:
     return table.assign(name, column[np.full(len(table), row)])
 
 
-def _average(
-    spec: Specification, original: Table, terms: Sequence[tuple[Table, Array]], groups: str
-) -> Function:
-    """Σ over tables and rows of weight × predicted mean, as a function of the parameters."""
-    formulas = spec.formulas_of(spec.family.quantities()["mean"].parts)
-    forecasts = []
-    for table, weights in terms:
-        # A row stays in its group even if the changed column also names the groups.
-        rows = spec.encode(table, formulas, "typical" if groups == "typical" else "population")
-        if groups == "conditional":
-            codes = [
-                grouping.codes(original, spec.design.context) if name in formulas else None
-                for name, grouping in spec.groupings
-            ]
-            rows = replace(rows, codes=codes)
-        forecasts.append((Forecast(spec.problem, rows), weights))
+def _mean_formulas(spec: Specification) -> list[str]:
+    return spec.formulas_of(spec.family.quantities()["mean"].parts)
 
-    def function(draws: Draws) -> Array:
-        totals = [
-            np.tensordot(weights[block], forecast.take(block).averaged("mean", draws), (0, 1))
-            for forecast, weights in forecasts
-            for block in row_blocks(np.arange(len(weights)), len(draws.theta))
-        ]
-        return np.sum(totals, axis=0)
 
-    return function
+def _encode(spec: Specification, original: Table, changed: Table, groups: str) -> Rows:
+    """A row stays in its group even if the changed column also names the groups."""
+    formulas = _mean_formulas(spec)
+    rows = spec.encode(changed, formulas, "typical" if groups == "typical" else "population")
+    if groups != "conditional":
+        return rows
+    codes = [
+        grouping.codes(original, spec.design.context) if name in formulas else None
+        for name, grouping in spec.groupings
+    ]
+    return replace(rows, codes=codes)
+
+
+def _weighted_total(means: Callable[[Array], Array], weights: Array, draws: Draws) -> Array:
+    """Σ weight × mean, from a function that gives each draw's means for a block of rows."""
+    blocks = row_blocks(np.arange(len(weights)), len(draws.theta))
+    totals = [np.moveaxis(means(block), 1, -1) @ weights[block] for block in blocks]
+    return sum(totals[1:], totals[0])
+
+
+def _average(spec: Specification, rows: Rows, weights: Array) -> Function:
+    """The weighted average of the predicted means, as a function of the parameters."""
+    forecast = Forecast(spec.problem, rows)
+    return lambda draws: _weighted_total(
+        lambda block: forecast.take(block).averaged("mean", draws), weights, draws
+    )
+
+
+def _average_slope(spec: Specification, name: str, groups: str) -> Function:
+    """The same for their derivatives in a column."""
+    rows = _encode(spec, spec.design.table, spec.design.table, groups)
+    slopes = spec.encode_slopes(name, _mean_formulas(spec))
+
+    def block_slopes(block: Array, draws: Draws) -> Array:
+        def means(t: Any) -> Array:
+            moved = rows.take(block).moved(slopes.take(block), t)
+            return Forecast(spec.problem, moved).averaged("mean", draws)
+
+        return derivative(means, 0.0)
+
+    return lambda draws: _weighted_total(partial(block_slopes, draws=draws), _shares(spec), draws)
+
+
+def _difference(first: Function, second: Function) -> Function:
+    return lambda draws: first(draws) - second(draws)
 
 
 def _shares(spec: Specification, rows: Array | slice = slice(None)) -> Array:
@@ -112,19 +139,18 @@ def comparisons(
     table, name, shares = spec.design.table, predictor.name, _shares(spec)
     column = table.columns[name]
     if predictor.levels is None and _has_slope(spec, predictor):
-        low, high = _around(column)
-        slopes = shares / (high - low)
-        sides = [(table.assign(name, high), slopes), (table.assign(name, low), -slopes)]
-        yield name, _average(spec, table, sides, groups)
+        yield name, _average_slope(spec, name, groups)
         return
+
+    def at(level: Any) -> Function:
+        rows = _encode(spec, table, _at_level(table, name, column, level), groups)
+        return _average(spec, rows, shares)
+
     levels = predictor.levels or _values_to_contrast(spec, predictor)
     (base, base_text), *others = zip(levels, _texts(levels), strict=True)
+    at_base = at(base)
     for level, text in others:
-        sides = [
-            (_at_level(table, name, column, level), shares),
-            (_at_level(table, name, column, base), -shares),
-        ]
-        yield f"{name}: {text} vs {base_text}", _average(spec, table, sides, groups)
+        yield f"{name}: {text} vs {base_text}", _difference(at(level), at_base)
 
 
 def _texts(levels: Sequence[Any]) -> list[str]:
@@ -133,32 +159,15 @@ def _texts(levels: Sequence[Any]) -> list[str]:
     return short if len(set(short)) == len(short) else list(map(str, levels))
 
 
-def _around(column: Column, size: float = 1e-5) -> tuple[Array, Array]:
-    """Values just below and above each row's, for a finite difference."""
-    x = as_number(column)
-    # Steps stay within the observed range, and shrink towards zero, where a log or root may end.
-    step = size * (np.minimum(x.std(), x) if x.min() > 0 else x.std())
-    step = np.maximum(step, 1e3 * np.spacing(np.abs(x)))
-    low, high = np.maximum(x - step, x.min()), np.minimum(x + step, x.max())
-    return (x - step, x + step) if (high == low).any() else (low, high)
-
-
 def _has_slope(spec: Specification, predictor: Predictor) -> bool:
     """Whether each variable has a derivative at every row, which sqrt(dose) lacks at 0."""
-    table, name, context = spec.design.table, predictor.name, spec.design.context
-
-    def steepness(variable: Variable, size: float) -> float:
-        low, high = _around(table.columns[name], size)
-        below, above = (variable.encode(table.assign(name, x), context, True) for x in (low, high))
-        return float(np.abs(above - below).sum(axis=1) @ (1 / (high - low)))
-
     for variable in predictor.variables:
-        if _has_steps(variable, name):
+        if _has_steps(variable, predictor.name):
             return False
-        if parse(variable.source).calls:
-            coarse, fine = steepness(variable, 1e-4), steepness(variable, 1e-6)
-            if not np.isclose(fine, coarse, rtol=0.01, atol=0) or fine == 0:
-                return False
+        slopes = variable_slope(variable, predictor.name, spec.design.table, spec.design.context)
+        # A function of the user's that is flat at every row moves in steps.
+        if not np.isfinite(slopes).all() or not slopes.any():
+            return False
     return True
 
 
@@ -201,5 +210,5 @@ def curve(spec: Specification, predictor: Predictor, groups: str) -> tuple[Any, 
         elif len(grid) > 2:
             grid = np.linspace(grid[0], grid[-1], _CURVE_POINTS)
         tables = [table.assign(name, np.full(len(table), value)) for value in grid]
-    functions = [_average(spec, table, [(changed, shares)], groups) for changed in tables]
+    functions = [_average(spec, _encode(spec, table, own, groups), shares) for own in tables]
     return grid, lambda draws: np.stack([function(draws) for function in functions], axis=1)

@@ -12,12 +12,14 @@ from pymc_simplex.diagnostics import goodness
 from pymc_simplex.diagnostics.hypotheses import HypothesisTest
 from pymc_simplex.diagnostics.influence import row_influence
 from pymc_simplex.errors import check_choice, count
+from pymc_simplex.fitting.covariance import Covariance
 from pymc_simplex.fitting.estimate import Estimate, Settings
 from pymc_simplex.fitting.simulation import replicate
 from pymc_simplex.report.dashboard import Panel, Section, Verdict
 from pymc_simplex.report.summary import Summary, Table, table_of
 from pymc_simplex.results import plots, testing
 from pymc_simplex.results.bootstrap import Bootstrap, Statistic, run_bootstrap
+from pymc_simplex.results.migration import migrate_estimate
 from pymc_simplex.results.point_estimate import PointEstimate, penalty_for
 from pymc_simplex.results.records import Record, model_record, read_model
 
@@ -84,7 +86,8 @@ class Fit(PointEstimate):
         ----------
         terms : str, tuple or list
             A ``(part, term)``, a term's name, or a list of those. A bare name means that term in
-            every part that has it. A factor's or spline's name covers all its columns.
+            every part that has it. A factor's or spline's name covers all its columns, and a
+            column's name the terms made from it, such as ``factor(grade)``.
         """
         return testing.wald_test(self, terms)
 
@@ -144,6 +147,10 @@ class Fit(PointEstimate):
         return self._family.residuals("quantile", responses, self._problem.predictors(theta), rng)
 
     @property
+    def _warnings(self) -> list[str]:
+        return [*self._estimate.warnings, *self._spec.cautions, *self._estimate.cautions]
+
+    @property
     def _method(self) -> str:
         return "maximum likelihood" if self._settings.penalty is None else "MAP estimate"
 
@@ -186,7 +193,7 @@ class Fit(PointEstimate):
                 "With sampling weights, the log-likelihood, AIC and BIC are weighted pseudo-values."
             )
         return self._make_summary(
-            self._method, frame, self._facts(), level, self._held, self._estimate.warnings, notes
+            self._method, frame, self._facts(), level, self._held, self._warnings, notes
         )
 
     def _check_tables(self) -> list[Table]:
@@ -212,7 +219,7 @@ class Fit(PointEstimate):
         ]
 
     def _report(self) -> tuple[Verdict, list[Section]]:
-        points = [*self._estimate.warnings, *(self._cautions() if self.converged else ())]
+        points = [*self._warnings, *(self._cautions() if self.converged else ())]
         tone, headline = "good", "The fit converged."
         if not self.converged:
             tone, headline = "bad", "The fit did not converge: read the warning before using it."
@@ -245,9 +252,10 @@ class Fit(PointEstimate):
         }
         record.facts["estimate"] = {
             name: getattr(estimate, name)
-            for name in ("converged", "iterations", "warnings", "notes")
+            for name in ("converged", "iterations", "warnings", "notes", "cautions")
         }
-        record.arrays.update(params=estimate.params, cov=estimate.cov, llf=np.array(estimate.llf))
+        record.arrays.update(params=estimate.params, cov=self._cov, llf=np.array(estimate.llf))
+        record.arrays.update(cov_basis=estimate.cov.basis, cov_inner=estimate.cov.inner)
         record.arrays.update({f"extra_{name}": values for name, values in estimate.extras.items()})
         return record
 
@@ -265,9 +273,13 @@ class Fit(PointEstimate):
         }
         estimate = Estimate(
             arrays["params"],
-            arrays["cov"],
+            Covariance(arrays["cov_basis"], arrays["cov_inner"])
+            if "cov_basis" in arrays
+            else Covariance.of(arrays["cov"]),
             float(arrays["llf"]),
             extras=extras,
             **record.facts["estimate"],
         )
+        if "cov_basis" not in arrays:
+            estimate = migrate_estimate(estimate, cls._estimator, spec.problem, settings)
         return cls(spec, priors, settings, estimate)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_simplex._typing import Array
+from pymc_simplex.fitting.covariance import Covariance
 from pymc_simplex.fitting.estimate import Estimator
 from pymc_simplex.fitting.quadrature import Quadrature
 from pymc_simplex.fitting.spread import square_root
@@ -32,12 +33,20 @@ class MixedFit(Fit):
     def _central(self) -> Draws:
         return Draws(self._theta[None], [self._estimate.extras["effect_mean"][None]])
 
+    @cached_property
+    def _root(self) -> Array:
+        """An upper triangular root of the covariance, whose draws ignore a predictor's origin."""
+        cov, root = Covariance(*map(np.nan_to_num, self._estimate.cov)), np.zeros(self._cov.shape)
+        backwards = np.flatnonzero(np.diag(cov.matrix))[::-1]
+        root[np.ix_(backwards, backwards)] = cov.root(backwards)
+        return root
+
     def _draws(self, size: int, vary_parameters: bool) -> Draws:
         extras, count = self._estimate.extras, len(self._theta)
         q = extras["effect_mean"].shape[1]
         # The open effects of new groups take the first axes of the same sequence.
         own, noise = np.split(even_normals(size, 2 * q + count)[:, q:], [q], axis=1)
-        moves = noise @ square_root(np.nan_to_num(self._cov)).T * vary_parameters
+        moves = noise @ self._root.T * vary_parameters
         effects = np.einsum("gap,sp->sga", extras["effect_slopes"], moves)
         # Each group takes the same even noise in an order of its own, so groups stay independent.
         orders = np.random.default_rng(0).random(effects.shape[:2]).argsort(axis=0)
@@ -55,9 +64,10 @@ class MixedFit(Fit):
 
     def _effect_intervals(self, index: int, level: float) -> Array:
         extras = self._estimate.extras
-        slopes = extras["effect_slopes"]
+        basis, inner = self._estimate.cov
+        slopes = extras["effect_slopes"] @ basis
         variance = np.diagonal(extras["effect_cov"], axis1=1, axis2=2) + (
-            (slopes @ self._cov) * slopes
+            (slopes @ inner) * slopes
         ).sum(axis=2)
         reach = critical_value(level, np.inf) * np.sqrt(np.maximum(variance, 0))
         return extras["effect_mean"][..., None] + reach[..., None] * [0, -1, 1]

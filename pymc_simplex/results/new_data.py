@@ -71,6 +71,12 @@ def request(spec: Specification, data: Any, parts: Collection[str], groups: str)
         spec.encode(table.take(~table.missing(columns)), [name], "typical")
     complete = ~table.missing(required)
     kept = table if complete.all() else table.take(complete)
+    if not (estimable := spec.estimable(kept, needed)).all():
+        warn(
+            f"The prediction is NaN for {name_rows(kept.index[~estimable])}: the fitted data have "
+            "no row with that combination of levels, and the model has a term for it."
+        )
+        complete[complete], kept = estimable, kept.take(estimable)
     rows = spec.encode(kept, needed, groups)
     _warn_beyond_splines(spec, kept, needed)
     _warn_of_new_text(spec, kept, needed)

@@ -13,7 +13,8 @@ from pymc_simplex.bayes.defaults import FLAT, Priors
 from pymc_simplex.bayes.joint_prior import JointPrior
 from pymc_simplex.errors import check_level
 from pymc_simplex.fitting.estimate import Estimate, Estimator, Settings
-from pymc_simplex.fitting.scoring import Scoring, dispersion_inflation
+from pymc_simplex.fitting.likelihood import dispersion_inflation
+from pymc_simplex.fitting.scoring import Scoring
 from pymc_simplex.fitting.simulation import fresh_predictors
 from pymc_simplex.parallel import one_blas_thread
 from pymc_simplex.results.base import Result
@@ -46,7 +47,7 @@ class PointEstimate(Result):
 
     @property
     def _cov(self) -> Array:
-        return self._estimate.cov
+        return self._estimate.cov.matrix
 
     @property
     def _central(self) -> Draws:
@@ -54,7 +55,7 @@ class PointEstimate(Result):
 
     @property
     def _uncertainty(self) -> Uncertainty:
-        return Delta(self._theta, self._cov, self._df)
+        return Delta(self._theta, self._estimate.cov, self._df)
 
     @property
     def _df(self) -> float:

@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from pymc_simplex._typing import Array, Label, Predictors
-from pymc_simplex.errors import ConvergenceWarning, check_level, count, name_rows, warn
+from pymc_simplex.bayes.defaults import flat_among
+from pymc_simplex.errors import ConvergenceWarning, DataError, check_level, count, name_rows, warn
+from pymc_simplex.identification import Identification, check_identified
 from pymc_simplex.report.dashboard import Panel, Section, Verdict
 from pymc_simplex.report.summary import Summary
 from pymc_simplex.results import plots
@@ -242,9 +244,20 @@ class Posterior(Result):
         facts["Divergences"] = f"{int(self._groups['sample_stats']['diverging'].sum()):,}"
         weighted = self._problem.weights is not None
         method = "weighted pseudo-posterior" if weighted else "posterior"
-        return self._make_summary(
-            method, frame, facts, level, self._held, self._problems, [WEIGHTED] * weighted
-        )
+        cautions, notes = self._identification
+        warnings, notes = [*self._problems, *cautions], notes + [WEIGHTED] * weighted
+        return self._make_summary(method, frame, facts, level, self._held, warnings, notes)
+
+    @cached_property
+    def _identification(self) -> Identification:
+        problem = self._problem
+        try:
+            found = check_identified(
+                problem, np.isnan(self._fixed), flat_among(self._priors, problem.labels)
+            )
+        except DataError as error:  # From a file of a release that did not refuse it.
+            found = Identification([str(error)], [])
+        return found._replace(cautions=[*self._spec.cautions, *found.cautions])
 
     def _check_panels(self) -> list[Panel]:
         """The dashboard's checks of the model, besides ArviZ's."""

@@ -21,10 +21,9 @@ _SIMULATIONS = 40
 def posterior_report(result: Posterior) -> tuple[Verdict, list[Section]]:
     checks = _model_checks(result)
     diagnosis = result.diagnose()
-    tone = "bad" if diagnosis.problems else "caution" if diagnosis.cautions else "good"
-    verdict = Verdict(
-        tone, diagnosis.verdict, diagnosis.evidence, diagnosis.problems + diagnosis.cautions
-    )
+    cautions = (*result._identification.cautions, *diagnosis.cautions)
+    tone = "bad" if diagnosis.problems else "caution" if cautions else "good"
+    verdict = Verdict(tone, diagnosis.verdict, diagnosis.evidence, diagnosis.problems + cautions)
     return verdict, [
         plots.priors_section(result, result._held),
         _estimates(result),

@@ -67,7 +67,7 @@ class Forecast:
         found = np.zeros(self.rows.n, dtype=bool)
         for index in range(len(self.problem.blocks)):
             if (z := self.open_loadings(index)) is not None:
-                found |= z.any(axis=1)
+                found |= (z != 0).any(axis=1)
         return found
 
     def take(self, chosen: Array) -> "Forecast":
@@ -125,7 +125,7 @@ class Forecast:
         opened = [
             (block, z)
             for k, block in enumerate(self.problem.blocks)
-            if (z := self.open_loadings(k)) is not None and z.any()
+            if (z := self.open_loadings(k)) is not None and (z != 0).any()
         ]
         parts = [part for part in parts if any(part in block.parts for block, _ in opened)]
         if not parts:
@@ -146,9 +146,13 @@ class Forecast:
             own = effect_covariance(self.problem, block, theta)
             wanted = [(k, parts.index(p)) for k, (p, _) in enumerate(block.effects) if p in parts]
             for (j, a), (k, b) in product(wanted, repeat=2):
-                cov[a][b] += own[:, j, k, None] * (1 + 1e-12 * (j == k)) * z[:, j] * z[:, k]
+                cov[a][b] = (
+                    cov[a][b] + own[:, j, k, None] * (1 + 1e-12 * (j == k)) * z[:, j] * z[:, k]
+                )
         with np.errstate(invalid="ignore"):
-            return [[np.nan_to_num(entry) for entry in row] for row in cholesky(cov)]
+            return [
+                [np.where(np.isnan(entry), 0.0, entry) for entry in row] for row in cholesky(cov)
+            ]
 
     def by_rows(self, function: Callable[["Forecast", bool], Array], draws: int) -> Array:
         """``function(block of rows, whether they are open)``, put together in the rows' order."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_simplex._typing import Array
-from pymc_simplex.errors import check_choice, check_level
+from pymc_simplex.errors import check_choice, check_level, quoted, warn
 from pymc_simplex.families import Family
 from pymc_simplex.fitting.problem import Problem
 from pymc_simplex.results import effects, new_data
@@ -169,6 +169,12 @@ class Predictive(ABC):
             for predictor in effects.predictors(self._spec, variables)
             for name, function in effects.comparisons(self._spec, predictor, groups)
         }
+        lost = [name for name, table in tables.items() if np.isnan(table[..., 0]).all()]
+        if lost and any(cells.crossings for cells in self._spec.cells.values()):
+            warn(
+                f"The effects {quoted(lost)} would average over cells that have no rows, so they "
+                "are NaN. Compare the cells that do have rows with predict_interval()."
+            )
         index = pd.Index(list(tables), name="effect")
         if self._family.components:
             index = pd.MultiIndex.from_product(

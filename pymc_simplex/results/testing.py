@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeAlias
@@ -9,6 +10,9 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from pymc_simplex._typing import Label
+from pymc_simplex.design.encoder import Encoder
+from pymc_simplex.design.tokens import label
+from pymc_simplex.design.variables import Variable
 from pymc_simplex.diagnostics.hypotheses import (
     HypothesisTest,
     chi_square_test,
@@ -17,6 +21,7 @@ from pymc_simplex.diagnostics.hypotheses import (
 )
 from pymc_simplex.errors import ConvergenceWarning, DataError, listing, quoted, suggestion, warn
 from pymc_simplex.families.proportion import ProportionFamily
+from pymc_simplex.specification import Specification
 
 if TYPE_CHECKING:
     from pymc_simplex.results.base import Result
@@ -30,7 +35,7 @@ def positions_of(fit: Fit, terms: Terms) -> list[int]:
     problem, spec = fit._problem, fit._spec
     known: dict[Label, list[int]] = {label: [i] for label, i in problem.positions.items()}
     for formula, parts in spec.formulas.items():
-        for term, columns in spec.design.parts[formula].encoder.terms.items():
+        for term, columns in spec.cells[formula].terms.items():
             known.update(
                 {(part, term): [problem.positions[part, c] for c in columns] for part in parts}
             )
@@ -38,12 +43,12 @@ def positions_of(fit: Fit, terms: Terms) -> list[int]:
     found: list[int] = []
     for wanted in [terms] if isinstance(terms, str) or is_label else terms:
         part, name = wanted if isinstance(wanted, tuple) else (None, wanted)
-        matches = [
-            i
-            for (p, t), own in known.items()
-            for i in own
-            if part in (None, p) and _bare(t) == _bare(name)
-        ]
+        labels = [(p, t) for p, t in known if part in (None, p)]
+        exact = [label for label in labels if _bare(label[1]) == _bare(name)]
+        named = exact or [label for label in labels if label in _terms_of_column(spec, name)]
+        matches = [i for label in named for i in known[label]]
+        if named and not matches:
+            raise ValueError(f"Empty cells leave no column of {wanted!r}, so it cannot be tested.")
         if not matches:
             names = dict.fromkeys(t for p, t in known if part in (None, p)) or problem.terms
             raise ValueError(
@@ -61,6 +66,51 @@ def positions_of(fit: Fit, terms: Terms) -> list[int]:
     return list(dict.fromkeys(found))
 
 
+def _terms_of_column(spec: Specification, name: str) -> list[Label]:
+    """The terms made from this column of the data and no other, such as factor(grade)."""
+    found = []
+    for formula, parts in spec.formulas.items():
+        encoder = spec.design.parts[formula].encoder
+        for term, variables in _variables_by_term(encoder).items():
+            columns = spec.design.columns_in(encoder.variables[i].source for i in variables)
+            if list(map(_bare, columns)) == [_bare(name)]:
+                found += [(part, term) for part in parts]
+    return found
+
+
+def _variables_by_term(encoder: Encoder) -> dict[str, set[int]]:
+    found: dict[str, set[int]] = {}
+    for term, product in encoder.products:
+        found.setdefault(term, set()).update(i for i, _ in product)
+    return found
+
+
+def describe_test(spec: Specification, chosen: Sequence[int]) -> str:
+    """The tested parameters, and where they apply if an untested interaction contains them."""
+    tested, places = {spec.problem.labels[i] for i in chosen}, {}
+    for part in spec.family.parts:
+        cells = spec.cells[spec.family.formula_of(part)]
+        variables = _variables_by_term(cells.encoder)
+        flags = {t: [(part, c) in tested for c in own] for t, own in cells.terms.items()}
+        for inner, outer in itertools.permutations(variables, 2):
+            is_inside = set() < variables[inner] < variables[outer]
+            if is_inside and any(flags[inner]) and not all(flags[outer]):
+                for i in sorted(variables[outer] - variables[inner]):
+                    places[_origin(cells.encoder.variables[i])] = None
+    names = listing(spec.problem.names(chosen))
+    return f"{names}, {' and '.join(places)}" if places else names
+
+
+def _origin(variable: Variable) -> str:
+    """Where all the variable's columns are zero."""
+    name = label(variable.source)
+    if variable.levels is None:
+        return f"at {name} = 0"
+    if variable.scheme != "treatment":
+        return f"averaged over the levels of {name}"
+    return f"at {name} = {variable.levels[0] if variable.reference is None else variable.reference}"
+
+
 def _bare(term: object) -> str:
     return str(term).replace(" ", "").replace("`", "")
 
@@ -76,10 +126,10 @@ def wald_test(fit: Fit, terms: Terms) -> HypothesisTest:
     chosen = positions_of(fit, terms)
     names = fit._problem.names(chosen)
     _warn_unconverged(fit)
-    value = quadratic_form(
-        (fit._theta - fit._nulls)[chosen], fit._cov[np.ix_(chosen, chosen)], names
+    value = quadratic_form(fit._theta - fit._nulls, fit._estimate.cov, chosen, names)
+    return chi_square_test(
+        value, len(chosen), f"Wald test of {describe_test(fit._spec, chosen)}", fit._df
     )
-    return chi_square_test(value, len(chosen), f"Wald test of {listing(names)}", fit._df)
 
 
 def score_test(fit: Fit, terms: Terms) -> HypothesisTest:
@@ -94,8 +144,10 @@ def score_test(fit: Fit, terms: Terms) -> HypothesisTest:
     released = settings.holding(bound, values[bound]).holding(chosen, np.nan)
     step, cov = fit._estimator.expand(fit._problem, released, values)
     # With no score left in the other parameters, the score test is the Wald test of one step.
-    value = quadratic_form(step[chosen], cov[np.ix_(chosen, chosen)], names)
-    return chi_square_test(value, len(chosen), f"Score test of {listing(names)}", fit._df)
+    value = quadratic_form(step, cov, chosen, names)
+    return chi_square_test(
+        value, len(chosen), f"Score test of {describe_test(fit._spec, chosen)}", fit._df
+    )
 
 
 def lr_test(large: Fit, small: Fit) -> HypothesisTest:

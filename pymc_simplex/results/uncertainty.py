@@ -8,15 +8,13 @@ import numpy as np
 from scipy import special
 
 from pymc_simplex._typing import Array
-from pymc_simplex.fitting.spread import square_root
+from pymc_simplex.dual import derivative
+from pymc_simplex.fitting.covariance import Covariance
 from pymc_simplex.results.prediction import Draws
 
 Range = Literal["unit", "positive", "real"]
 #: Takes draws, and gives values with the draws along the first axis.
 Function = Callable[[Draws], Array]
-
-# In standard errors: small enough to be a derivative, large enough to stand above rounding.
-_STEP = 1e-5
 
 
 class Uncertainty(Protocol):
@@ -57,22 +55,22 @@ class Delta:
     """Wald intervals, formed on the logit or log scale where that keeps them in range."""
 
     theta: Array
-    cov: Array
+    cov: Covariance
     df: float
 
     @property
     def size(self) -> int:
-        return 2 * len(self.theta) + 1
+        return len(self.cov.inner) + 1
 
     def bounds(
         self, function: Function, level: float, range: Range, most: int | None = None
     ) -> Array:
-        moves = _STEP * square_root(np.nan_to_num(self.cov)).T
-        values = function(Draws(self.theta + np.vstack([0 * self.theta, moves, -moves])))
-        centre, (ahead, behind) = values[0, ..., None], np.split(values[1:], 2)
-        error = np.linalg.norm(ahead - behind, axis=0)[..., None] / (2 * _STEP)
-        if not np.isfinite(self.cov).all():
-            error = np.full_like(error, np.nan)
+        centre = function(Draws(self.theta[None]))[0, ..., None]
+        with np.errstate(all="ignore"):
+            # The first axis, which holds draws elsewhere, holds the estimator's coordinates.
+            slopes = derivative(lambda theta: function(Draws(theta)), self.theta, self.cov.basis.T)
+            variance = (np.tensordot(self.cov.inner, slopes, 1) * slopes).sum(axis=0)
+        error = np.sqrt(np.maximum(variance, 0))[..., None]
         reach = critical_value(level, self.df) * error * [-1, 1]
         if range == "real":
             return centre + reach
@@ -81,4 +79,6 @@ class Delta:
                 limits = centre * np.exp(reach / centre)
             else:
                 limits = special.expit(special.logit(centre) + reach / (centre * (1 - centre)))
-        return np.where(error == 0, centre, limits)
+        # A value that has rounded to an end of its range has no logit or log.
+        is_at_end = (centre == 0) | ((centre == 1) & (range == "unit"))
+        return np.where((error == 0) | is_at_end, centre, limits)

@@ -152,7 +152,6 @@ def cell(name, row, value):
         ("y ~ (1 | g)", DATA.assign(g="a"), "'g' has one level"),
         ("y ~ x + z + I(x - z)", DATA, r"'I\(x - z\)' is collinear with 'x', 'z'"),
         ("y ~ 1 | x", DATA.assign(x=3), "dispersion part, 'x' is collinear with 'Intercept'"),
-        ("y ~ g * h", DATA.query("g != 'c' or h != 'v'"), r"'g\[T.c\]:h\[T.v\]' is always zero"),
         ("y ~ x + C(z)", DATA, r"122 parameters \(mean: 119 for C\(z\).*120 complete rows"),
         ("y ~ x", DATA.assign(x=DATA.x * 1e200), "'x' are too large"),
     ],

@@ -49,13 +49,15 @@ def retinal(corr, dispersion, **options):
 @pytest.mark.parametrize("corr", ["ar1", "exchangeable"])
 @pytest.mark.parametrize("kind", ["varying", "constant"])
 def test_retinal_exact(corr, kind):
-    fit = retinal(corr, "LogT + Level" if kind == "varying" else "1")
+    dispersion = "LogT + Level" if kind == "varying" else "1"
+    fit, as_in_r = retinal(corr, dispersion), retinal(corr, dispersion, cov_type="simplexreg")
     exact = REFERENCE[f"retinal_gee_{corr}_{kind}"]["exact"]
     found = {"mean": "mean", "rho": RHO, "dispersion": "dispersion"}
     assert fit.converged
     for name in found.keys() & exact.keys():
         assert_allclose(fit.params[found[name]], exact[name], rtol=1e-5, atol=1e-5)
-        assert_allclose(fit.bse[found[name]], exact[f"{name}_se"], atol=1e-4)
+        errors = (as_in_r if name == "rho" else fit).bse
+        assert_allclose(errors[found[name]], exact[f"{name}_se"], atol=1e-4)
     if kind == "constant":
         assert_allclose(fit.scale, exact["scale"], rtol=1e-5)
         assert_allclose(fit.deviance, 181 - 4)
@@ -314,7 +316,7 @@ def test_eight_clusters_warn_unless_corrected():
 def test_the_correction_refuses_what_it_cannot_do():
     with pytest.raises(ps.DataError, match="only 3 clusters"):
         gee(panel(clusters=3, least=5)).fit(cov_type="bias_reduced")
-    with pytest.raises(ps.DataError, match="cluster 7 alone"):
+    with pytest.raises(ps.DataError, match="One cluster alone \\(7\\)"):
         gee(panel(), formula="y ~ x + I(g == 7)").fit(cov_type="bias_reduced")
 
 

@@ -108,7 +108,7 @@ def test_robust_covariance_is_the_sandwich_and_the_default_with_weights():
     fit = ps.SimplexRegression("y ~ x | z", DATA, weights="w").fit()
     theta = fit.params.to_numpy()
     scores = approx_fprime(theta, row_logliks, centered=True) * weights[:, None]
-    bread = np.linalg.inv(approx_hess(theta, lambda t: weights @ row_logliks(t)))
+    bread = np.linalg.inv(approx_hess(theta, lambda t: weights @ row_logliks(t), 3e-4))
     assert fit.cov_type == "robust"
     np.testing.assert_allclose(fit.cov_params(), bread @ scores.T @ scores @ bread, rtol=1e-4)
     repeated = ps.SimplexRegression("y ~ x | z", DATA.loc[DATA.index.repeat(DATA["w"])]).fit()

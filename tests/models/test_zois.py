@@ -94,7 +94,7 @@ def test_separation_names_the_term_and_a_prior_cures_it(term):
 
 def test_terms_must_be_estimable_between_the_ends():
     with pytest.raises(ps.DataError, match=r"'flag' is always zero.*between 0 and 1"):
-        ps.ZOISRegression("ends ~ flag", DATA.assign(flag=(DATA["ends"] == 0) * 1.0))
+        ps.ZOISRegression("ends ~ flag", DATA.assign(flag=(DATA["ends"] == 0) * 1.0)).fit()
     with pytest.raises(ps.DataError, match="QuasiBeta"):
         ps.ZOISRegression("y ~ 1", {"y": [0, 1, 1, 0, 1, 0]})
 
