@@ -1,4 +1,4 @@
-"""The simplex, ZOIS and SGB distributions in the style of ``scipy.stats``.
+"""The simplex, simplex-t, ZOIS and SGB distributions in the style of ``scipy.stats``.
 
 The public objects check their arguments. Beneath them, the ``*_kernels`` modules hold the bare
 formulas, which the fitting code calls directly.
@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pymc_simplex.stats._sgb import sgb
     from pymc_simplex.stats._simplex import simplex
+    from pymc_simplex.stats._simplex_t import simplex_t
     from pymc_simplex.stats._zois import zois
 
-__all__ = ["sgb", "simplex", "zois"]
+__all__ = ["sgb", "simplex", "simplex_t", "zois"]
 
 
 def __getattr__(name: str) -> Any:

@@ -76,14 +76,18 @@ class simplex_gen(rv_continuous):
         return 0.5 * (np.log(2 * np.pi * sigma2) + 3 * mean_log_spread + 1)
 
     def _fitstart(self, data: Any) -> tuple[float, ...]:
-        # SciPy would start every shape at 1, which is no valid mean.
-        values = data._uncensor() if hasattr(data, "_uncensor") else np.asarray(data)
-        loc, scale = 0.0, 1.0
-        if values.min() <= 0 or values.max() >= 1:
-            loc, scale = values.min() - 0.1 * np.ptp(values), 1.2 * np.ptp(values)
-        y = (values - loc) / scale
-        mu = y.mean()
-        return mu, np.mean((y - mu) ** 2 / (y * (1 - y))) / (mu * (1 - mu)) ** 2, loc, scale
+        return starting_values(data)
+
+
+def starting_values(data: Any) -> tuple[float, ...]:
+    """``(mu, sigma2, loc, scale)`` for ``fit``. SciPy would start at 1, which is no valid mean."""
+    values = data._uncensor() if hasattr(data, "_uncensor") else np.asarray(data)
+    loc, scale = 0.0, 1.0
+    if values.min() <= 0 or values.max() >= 1:
+        loc, scale = values.min() - 0.1 * np.ptp(values), 1.2 * np.ptp(values)
+    y = (values - loc) / scale
+    mu = y.mean()
+    return mu, np.mean((y - mu) ** 2 / (y * (1 - y))) / (mu * (1 - mu)) ** 2, loc, scale
 
 
 def valid_parameters(mu: Array, sigma2: Array) -> Array:

@@ -50,8 +50,14 @@ def log_z(log_u: ArrayLike, a: ArrayLike, log_b: ArrayLike) -> Array:
 
 @np.errstate(all="ignore")
 def aitchison_mean(a: ArrayLike, log_b: ArrayLike, p: ArrayLike) -> Array:
-    """The centre in log-ratio geometry, ``softmax(log b + ψ(p)/a)``."""
-    return softmax(log_b + digamma(p) / np.asarray(a)[..., None], axis=-1)
+    """The centre in log-ratio geometry, ``softmax(log b + ψ(p)/a)``.
+
+    The softmax is written out, so that the arguments may be dual numbers.
+    """
+    # Multiplying by 1 makes an array of a number or a list, and leaves a dual number one.
+    logs = log_b + digamma(p) / np.multiply(a, 1.0)[..., None]
+    parts = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    return parts / parts.sum(axis=-1, keepdims=True)
 
 
 @np.errstate(all="ignore")

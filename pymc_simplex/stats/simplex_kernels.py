@@ -23,8 +23,8 @@ from pymc_simplex.stats._arrays import ABOVE_ZERO, BELOW_ONE, Size, blockwise, d
 _ROOT_HALF = np.sqrt(0.5)
 _ROOT_PI = np.sqrt(np.pi)
 
-# The asymptotic series of 1 − √π x erfcx(x) in 1/(2x²), highest power first.
-_DEFICIT_SERIES = (-2027025, 135135, -10395, 945, -105, 15, -3, 1, 0)
+# The asymptotic series of 1 − √π x erfcx(x) in 1/(2x²), from the eighth power to the first.
+_DEFICIT_SERIES = (-2027025, 135135, -10395, 945, -105, 15, -3, 1)
 
 # Halley's method triples the digits, so a step this small leaves only rounding error.
 _LAST_STEP = 1e-5
@@ -66,9 +66,14 @@ def isf(q: ArrayLike, mu: ArrayLike, sigma2: ArrayLike) -> Array:
     return blockwise(partial(_quantile, upper=True), q, mu, sigma2)
 
 
+@np.errstate(all="ignore")
 def variance(mu: ArrayLike, sigma2: ArrayLike) -> Array:
-    """``κ[1 − √π x erfcx(x)]``, where ``κ = μ(1−μ)`` and ``x = 1/(√2 σκ)``."""
-    return blockwise(_variance, mu, sigma2)
+    """``κ[1 − √π x erfcx(x)]``, where ``κ = μ(1−μ)`` and ``x = 1/(√2 σκ)``.
+
+    Only ufuncs, ``np.where`` and arithmetic touch the arguments, so they may be dual numbers.
+    """
+    kappa = np.multiply(mu, np.subtract(np.float64(1), mu))
+    return kappa * _deficit(1 / (np.sqrt(np.multiply(np.float64(2), sigma2)) * kappa))
 
 
 def draw(mu: ArrayLike, sigma2: ArrayLike, rng: np.random.Generator, size: Size = None) -> Array:
@@ -88,14 +93,12 @@ def _logpdf(y: Array, mu: Array, sigma2: Array) -> Array:
     return np.where((spread <= 0) & ~np.isnan(mu + sigma2), -np.inf, log_density)
 
 
-def _variance(mu: Array, sigma2: Array) -> Array:
-    kappa = mu * (1 - mu)
-    return kappa * _deficit(1 / (np.sqrt(2 * sigma2) * kappa))
-
-
 def _deficit(x: Array) -> Array:
     """``1 − √π x erfcx(x)``, by its series where the difference would cancel."""
-    series = np.polyval(_DEFICIT_SERIES, 0.5 / x**2)
+    z = 0.5 / (x * x)
+    series = _DEFICIT_SERIES[0] * z
+    for coefficient in _DEFICIT_SERIES[1:]:
+        series = (series + coefficient) * z
     return np.where(x > 20, series, 1 - _ROOT_PI * x * erfcx(x))
 
 
@@ -141,7 +144,7 @@ def _quantile(q: Array, mu: Array, sigma2: Array, *, upper: bool) -> Array:
     shift = (0.5 - mu) * erfcx(np.sqrt(c2))  # F(μ) − ½
     above = q < 0.5 - shift if upper else q > 0.5 + shift
     s = _solve_outer(np.where(above, upper_mass, lower_mass), c2, np.where(above, mu, mu_rest))
-    return _shift_odds(mu, c2 / (s + np.sqrt(s * s + c2)) ** 2, above)
+    return shift_odds(mu, c2 / (s + np.sqrt(s * s + c2)) ** 2, above)
 
 
 def _solve_outer(mass: Array, c2: Array, room: Array) -> Array:
@@ -181,7 +184,7 @@ def _halley_step(s: Array, log_mass: Array, c2: Array, room: Array) -> tuple[Arr
     return excess, step, np.maximum(np.abs(excess), np.abs(step) / t) < _LAST_STEP
 
 
-def _shift_odds(mu: Array, shrink: Array, up: Array) -> Array:
+def shift_odds(mu: Array, shrink: Array, up: Array) -> Array:
     """The y whose odds are those of μ times ``shrink``, or divided by it where ``up``."""
     success = mu * np.maximum(shrink, up)
     return success / (success + (1 - mu) * np.maximum(shrink, ~up))
@@ -192,4 +195,4 @@ def _choose_root(normal: Array, uniform: Array, mu: Array, sigma2: Array) -> Arr
     w = 0.5 * sigma2 * mu * (1 - mu) * normal**2
     shrink = 1 / (1 + w + np.sqrt(w * (w + 2)))
     up = uniform * (1 + shrink) < mu + (1 - mu) * shrink
-    return np.clip(_shift_odds(mu, shrink, up), ABOVE_ZERO, BELOW_ONE)
+    return np.clip(shift_odds(mu, shrink, up), ABOVE_ZERO, BELOW_ONE)

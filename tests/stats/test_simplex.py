@@ -144,7 +144,7 @@ def test_pickling():
 
 def test_kernels_import_nothing_heavy():
     code = (
-        "import sys; from pymc_simplex.stats import sgb_kernels, simplex_kernels, zois_kernels;"
+        "import sys; from pymc_simplex.stats import sgb_kernels, simplex_t_kernels, zois_kernels;"
         "print({'scipy.stats', 'pymc', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
