@@ -78,6 +78,6 @@ beside(
         ("robust", "0.1315", gee.bse["correlation"]["rho"]),
         ("simplexreg", "0.1315", as_in_r.bse["correlation"]["rho"]),
     ],
-    "The paper's sandwich ignores that the mean and the dispersion were estimated, which makes "
-    "this error too large.",
+    "The paper's sandwich ignores that the mean and the dispersion were estimated, and takes "
+    "AR(1) to be the true structure.",
 )

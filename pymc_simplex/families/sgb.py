@@ -135,8 +135,7 @@ class SGBFamily(Family):
         }
 
     def _aitchison_mean(self, eta: Predictors) -> Array:
-        a, log_b, p = self.parameters(eta)
-        return _softmax(log_b + special.digamma(p) / a[..., None])
+        return kernels.aitchison_mean(*self.parameters(eta))
 
     def loglik(self, y: Array, eta: Predictors) -> Array:
         return kernels.logpdf(np.log(y), *self.parameters(eta))

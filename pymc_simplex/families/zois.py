@@ -143,7 +143,9 @@ class ZOISFamily(SimplexFamily):
         return {"dispersion": np.log(average(deviance) / share), **levels}
 
     def variance(self, eta: Predictors) -> Array:
-        return kernels.variance(*self._parameters(eta))
+        p0, p1, mu, _ = self._parameters(eta)
+        within = p0 * mu**2 + p1 * (1 - mu) ** 2 + super().variance(eta)
+        return p0 * p1 + np.exp(self._shares(eta)[1]) * within
 
     def log_tails(self, y: Array, eta: Predictors) -> tuple[Array, Array]:
         parameters = self._parameters(eta)

@@ -32,7 +32,7 @@ def migrate_estimate(
     has_rho = "correlation" in problem.terms and estimate.cov.matrix[-1, -1] > 0
     if has_rho and settings.cov_type != "simplexreg":
         cautions.append(
-            f"This fit was saved by a release that gave rho too large a standard error. {_REFIT}"
+            f"This fit was saved by a release that gave rho a wrong standard error. {_REFIT}"
         )
     return replace(estimate, cautions=cautions)
 

@@ -23,7 +23,8 @@ def test_it_matches_the_jackknife(corr, formula, link):
         gee(data[data.g != g], corr, formula, link=link).fit(start=fit.params, tol=1e-5).params[RHO]
         for g in range(120)
     ]
-    assert fit.bse[RHO] == pytest.approx(np.sqrt(119) * np.std(left_out), rel=0.07)
+    # The two agree in the limit, and the jackknife is the larger in a finite sample.
+    assert 0.85 < fit.bse[RHO] / (np.sqrt(119) * np.std(left_out)) < 1.02
 
 
 @pytest.mark.slow
