@@ -10,6 +10,7 @@ import subprocess
 import sys
 
 import pandas as pd
+import pyreadstat
 import pytest
 from numpy.testing import assert_allclose
 
@@ -232,6 +233,46 @@ def test_labels_that_look_like_numbers_keep_their_level(run):
     run("fit f.csv y~g --save fit.nc")
     table = pd.read_csv(io.StringIO(run("predict fit.nc new.csv")[1]))
     assert_allclose(table.estimate, ps.load("fit.nc").predict({"g": ["1.0"]}))
+
+
+@pytest.mark.parametrize(
+    ("levels", "flags", "new"),
+    [
+        (["007", "7", "12"], "", ["7", "12", "NA"]),
+        (["1.1", "1.10", "NA"], "--text g", ["1.10", "1.1", "NA"]),
+        (["1", "2", "2b"], "--text g", ["1", "2", "2b"]),
+        (["TRUE", "FALSE", "unsure"], "", ["TRUE", "", "FALSE"]),
+        (["9007199254740993", "9007199254740992", "5"], "", ["5", "", "5"]),
+    ],
+)
+def test_new_rows_are_read_as_the_fits_were(run, levels, flags, new):
+    DATA.assign(g=DATA.g.map(dict(zip("abc", levels, strict=True)))).to_csv("f.csv", index=False)
+    pd.DataFrame({"g": new, "x": 0}).to_csv("new.csv", index=False)
+    run(f"fit f.csv y~g --save fit.nc {flags}")
+    status, out, err = run("predict fit.nc new.csv")
+    table = pd.read_csv(io.StringIO(out), dtype={"g": str}, keep_default_na=False, na_values="")
+    known = [cell if cell in levels else None for cell in new]
+    assert (status, "same number" in err) == (0, False)
+    assert list(table.g.fillna("")) == [cell or "" for cell in known]
+    assert_allclose(table.estimate, ps.load("fit.nc").predict({"g": known}))
+
+
+def test_value_labels_in_fit_and_predict(run):
+    codes = DATA.g.map({"a": 3, "b": 1, "c": 2})
+    data = pd.DataFrame({"y": DATA.y, "arm": codes, "score": DATA.index % 5, "id": DATA.index})
+    labels = {"arm": {1: "placebo", 2: "low", 3: "high"}, "score": {0: "none", 4: "severe"}}
+    pyreadstat.write_sav(data, "f.sav", variable_value_labels=labels)
+    status, out, err = run("fit f.sav 'y ~ arm + score' --save fit.nc --json")
+    assert (status, "pass --numbers 'score'" in err) == (0, True)
+    assert "arm[T.low]" in out
+    assert "placebo]" not in out
+    # Alone, these rows have a label for every score.
+    pyreadstat.write_sav(data.iloc[[0, 4]], "new.sav", variable_value_labels=labels)
+    status, out, err = run("predict fit.nc new.sav")
+    table = pd.read_csv(io.StringIO(out), dtype={"id": str})
+    assert (status, err, list(table.id)) == (0, "", ["0", "4"])
+    assert_allclose(table.estimate, ps.load("fit.nc").predict().iloc[[0, 4]])
+    assert "Leave --decimal unset" in run("fit f.sav y~arm --decimal ,")[2]
 
 
 def test_users_text_stays_text(run, tmp_path):

@@ -25,6 +25,7 @@ READING = (
     "header_line",
     "missing",
     "text",
+    "numbers",
 )
 PATHS = {"file", "saved", "save", "report", "output"}
 FITTING = ("cov_type", "maxiter")
@@ -87,7 +88,7 @@ def build_parser() -> argparse.ArgumentParser:
         "fit",
         help="fit a model to a file",
         usage="%(prog)s FILE FORMULA [options]",
-        description="Fit a model to a CSV, TSV or Excel file, and print its estimates and effects.",
+        description="Fit a model to a file, and print its estimates and effects.",
         epilog=_FIT_HELP,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -109,7 +110,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="the data, with a header row")
+    add("file", metavar="FILE", help="the data: CSV, TSV, Excel, Stata, SPSS, R or Parquet")
     add("formula", metavar="FORMULA", help="in single quotes, such as 'y ~ x'")
     add(
         "--model",
@@ -181,7 +182,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--delimiter", help="one character, tab or space")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
     add("--date-order", choices=["dmy", "mdy", "ymd"])
-    add("--sheet", metavar="NAME", help="of a workbook")
+    add("--sheet", metavar="NAME", help="of a workbook, or a data frame in an .rda file")
     add("--header-line", type=int, metavar="N", help="the line of the column names, from 1")
     add(
         "--missing",
@@ -190,3 +191,9 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         help="a spelling of a missing value; repeatable",
     )
     add("--text", action="append", metavar="COLUMN", help="keep this column as written; repeatable")
+    add(
+        "--numbers",
+        action="append",
+        metavar="COLUMN",
+        help="read this column as numbers, without its value labels; repeatable",
+    )

@@ -17,7 +17,8 @@ from pymc_simplex.cli.arguments import FITTING, MODELS, READING, SAMPLING
 from pymc_simplex.cli.messages import ROW_NUMBERS, flag
 from pymc_simplex.errors import DataError, name_rows, warn
 from pymc_simplex.results import Fit, Posterior, load
-from pymc_simplex.tables import read_table
+from pymc_simplex.tables.options import Options
+from pymc_simplex.tables.reader import read
 
 
 def fit(arguments: Namespace) -> None:
@@ -54,9 +55,7 @@ def predict(arguments: Namespace) -> None:
     if not isinstance(result, Fit | Posterior):
         kind = type(result).__name__
         raise ValueError(f"{arguments.saved} holds a {kind}, which cannot predict.")
-    data = _read(arguments)
-    if misread := _misread_labels(result, data):
-        data = _read(arguments, text=[*(arguments.text or ()), *misread])
+    data = _read(arguments, **_fitted_columns(result))
     with _explaining_rows(data):
         table = result.predict_interval(
             data, arguments.kind, arguments.level, groups=arguments.groups
@@ -73,16 +72,15 @@ def predict(arguments: Namespace) -> None:
     _say(f"Wrote the predictions to {arguments.output}")
 
 
-def _misread_labels(result: Fit | Posterior, data: pd.DataFrame) -> list[str]:
-    """The columns that held text in the fit, and whose few new rows all look like numbers."""
-    return [
-        name
-        for name, column in result._spec.design.table.columns.items()
-        if isinstance(column, pd.Categorical)
-        and column.categories.inferred_type == "string"
-        and name in data
-        and data[name].dtype.kind != "O"
-    ]
+def _fitted_columns(result: Fit | Posterior) -> dict[str, Any]:
+    """Which columns held text in the fit, and which numbers, so that new rows are read alike."""
+    levels, numbers = {}, []
+    for name, column in result._spec.design.table.columns.items():
+        if not isinstance(column, pd.Categorical) or column.categories.dtype.kind in "iuf":
+            numbers.append(name)
+        elif column.categories.inferred_type == "string":
+            levels[name] = column.categories
+    return {"fitted_levels": levels, "fitted_numbers": numbers}
 
 
 def _say(message: str) -> None:
@@ -93,9 +91,9 @@ def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
-def _read(arguments: Namespace, **overrides: Any) -> pd.DataFrame:
+def _read(arguments: Namespace, **fitted: Any) -> pd.DataFrame:
     """The file's table. Unless it names its rows, they count from 1, as people do."""
-    data = read_table(arguments.file, **{**_given(arguments, READING), **overrides})
+    data = read(arguments.file, Options(**_given(arguments, READING), **fitted))
     if isinstance(data.index, pd.RangeIndex):
         data.index = pd.RangeIndex(1, len(data) + 1)
         data.attrs["source"] = ROW_NUMBERS  # Which summaries and reports show as a note.

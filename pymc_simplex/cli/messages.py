@@ -31,6 +31,7 @@ def _always(replacement: str) -> Callable[[str], str]:
 #: Patterns, each with what becomes of its match. At any place the first that matches applies.
 _RULES: dict[str, Callable[[str], str]] = {
     rf"add {_QUOTED} to text": lambda text: f"pass --text {text[4:-8]}",
+    rf"add {_QUOTED} to numbers": lambda text: f"pass --numbers {text[4:-11]}",
     # What stands in quotes is the user's own, and stays as it is.
     _QUOTED: str,
     r"sample\(\)(?: \(--bayes on the command line\))?": _always("--bayes"),

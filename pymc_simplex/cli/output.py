@@ -74,13 +74,22 @@ def as_csv(data: pd.DataFrame, predictions: pd.DataFrame) -> str:
     names = ["_".join(name[::-1]) if isinstance(name, tuple) else name for name in predictions]
     while set(names) & set(data):
         names = [f"predicted_{name}" for name in names]
-    table = pd.concat([data, predictions.set_axis(names, axis=1)], axis=1)
+    table = pd.concat([data.apply(_whole), predictions.set_axis(names, axis=1)], axis=1)
     if not isinstance(data.index, pd.RangeIndex):
         table = table.reset_index(names="", allow_duplicates=True)
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind == "O":
             table.isetitem(position, table.iloc[:, position].map(_inert))
     return table.rename(columns=_inert).to_csv(index=False, lineterminator="\n")
+
+
+def _whole(column: pd.Series) -> pd.Series:
+    """Write the id 7 as 7, also where a gap or the file's format has made a float of it."""
+    if column.dtype.kind != "f":
+        return column
+    given = column.dropna()
+    is_whole = ((given == given.round()) & (given.abs() < 2**53)).all()
+    return column.astype("Int64") if is_whole else column
 
 
 def _inert(cell: Any) -> Any:

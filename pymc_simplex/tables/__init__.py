@@ -1,8 +1,11 @@
-"""Reading CSV, TSV and Excel files as people save them.
+"""Reading tables as people save them.
 
-Either kind of file first becomes a grid of trimmed text (`delimited`, `excel`). `layout` finds
-the table in that grid, and `columns` gives each column its type, so both kinds obey one set of
-rules. The text stays in Arrow arrays throughout, which keeps large files fast.
+`formats` tells what a file is. Text and workbooks first become a grid of trimmed text
+(`delimited`, `excel`). `layout` finds the table in that grid, and `columns` gives each column its
+type, so both obey one set of rules. The text stays in Arrow arrays, which keeps large files fast.
+
+The other formats store their columns' types (`stata_spss`, `r_data`, `parquet`), and `typed`
+applies value labels and the user's options to all of them.
 """
 
 from pymc_simplex.tables.reader import read_table

@@ -15,6 +15,7 @@ from pymc_simplex.errors import DataError, count, warn
 from pymc_simplex.tables.dates import look_like_dates, parse_dates
 from pymc_simplex.tables.grid import Column, among, excerpt, matches
 from pymc_simplex.tables.numbers import Numbers
+from pymc_simplex.tables.options import Options
 
 #: What programs write for a missing value. These count in every column.
 MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NaT", "NULL"})
@@ -35,19 +36,22 @@ class Draft:
     numbers: Numbers | None = None
 
 
-def classify(column: Column, missing: Collection[str], *, as_text: bool = False) -> Draft:
+def classify(column: Column, options: Options) -> Draft:
     """Settle a column's kind: ``text``, ``numbers``, ``dates`` or ``booleans``."""
-    present = ~among(column.text, ["", *missing] if as_text else [*MISSING, *missing])
+    name, missing, as_text = column.name, options.missing, options.is_text(column.name)
+    usual = {""} if name in options.text else MISSING - set(options.fitted_levels.get(name, ()))
+    present = ~among(column.text, ["", *usual, *missing])
     text = Draft("text", column.select(present), present)
     if as_text:
         return text
     given = present & ~among(pc.ascii_lower(column.text), _TYPED_MISSING)
     cells = column.select(given)
-    if present.any() and not given.any():
+    as_numbers = name in options.numbers
+    if present.any() and not given.any() and not as_numbers:
         return text
     numbers = Numbers.scan(cells)
-    if _mostly(cells, numbers.valid):
-        if numbers.are_identifiers():
+    if as_numbers or _mostly(cells, numbers.valid):
+        if not as_numbers and numbers.are_identifiers():
             return text
         _refuse_strays(cells, numbers.valid, "numbers")
         return Draft("numbers", cells, given, numbers)
@@ -62,13 +66,16 @@ def classify(column: Column, missing: Collection[str], *, as_text: bool = False)
     return text
 
 
-def convert(draft: Draft, mark: str | None, order: str | None, missing: Collection[str]) -> Any:
+def convert(draft: Draft, mark: str | None, options: Options) -> Any:
     """A column's values, with the types that pandas gives to a clean file."""
     if draft.numbers is not None:
-        return _without_codes(_spread(draft.numbers.parse(mark), draft.present), missing)
+        values = draft.numbers.parse(mark)
+        if draft.cells.name not in options.numbers:
+            draft.numbers.warn_of_merged_labels(values)
+        return _without_codes(_spread(values, draft.present), options.missing)
     if draft.kind == "dates":
         at = np.where(draft.present, np.cumsum(draft.present) - 1, -1)
-        return parse_dates(draft.cells, order).array.take(at, allow_fill=True)
+        return parse_dates(draft.cells, options.date_order).array.take(at, allow_fill=True)
     if draft.kind == "booleans":
         return _spread(matches(draft.cells.text, "(?i:true)"), draft.present)
     return _spread(draft.cells.text.to_numpy(zero_copy_only=False), draft.present)

@@ -33,7 +33,7 @@ def decode(content: bytes, encoding: str | None) -> str:
         raise DataError(f"It is marked as {marked.upper()}, not {encoding}. Leave encoding unset.")
     known = encoding or marked or _unmarked_utf16(content)
     if not known and len(_CONTROL.findall(content[:_SAMPLE].decode("latin-1"))) > _SAMPLE // 100:
-        raise DataError("It is neither text nor an .xlsx workbook. Save the table as one of those.")
+        raise DataError("It is neither text nor in a known format. Save the table as .xlsx or CSV.")
     try:
         text = content.decode(known or "utf-8")
     except UnicodeDecodeError as error:

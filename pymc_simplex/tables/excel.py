@@ -5,7 +5,6 @@ import io
 import re
 import warnings
 import zipfile
-import zlib
 from array import array
 from collections.abc import Iterator, MutableSequence
 from dataclasses import replace
@@ -14,37 +13,26 @@ from typing import Any
 import numpy as np
 
 from pymc_simplex.errors import DataError, quoted, suggestion
-from pymc_simplex.tables import limits
+from pymc_simplex.tables import formats, limits
 from pymc_simplex.tables.grid import Grid, normalize
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
 _SHEET_ROWS = 1_048_576
-
-# openpyxl lets through whatever its ZIP and XML readers raise; XML's error is a SyntaxError.
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
-    *(SyntaxError, LookupError, TypeError, ValueError),
-)
+_ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 
 
 def read_grid(content: bytes, sheet: str | None) -> Grid:
     """The cells of the named sheet, or of the only one in use."""
-    try:
+    with formats.damage("workbook or ZIP archive", "Save the table again as .xlsx or CSV."):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            formats.check_workbook(archive.namelist())
             unpacked = sum(member.file_size for member in archive.infolist())
         limits.check(unpacked, limits.UNPACKED_BYTES, "bytes when unpacked")
         with warnings.catch_warnings():
             # It warns of styles and extensions that it would lose on saving.
             warnings.filterwarnings("ignore", module="openpyxl")
             return _read_sheet(content, sheet)
-    except DataError:
-        raise
-    except _DAMAGE as error:
-        raise DataError(
-            "It is a damaged workbook, or a ZIP archive of another kind. "
-            "Save the table again as .xlsx or CSV."
-        ) from error
 
 
 def _read_sheet(content: bytes, name: str | None) -> Grid:
@@ -61,15 +49,38 @@ def _read_sheet(content: bytes, name: str | None) -> Grid:
 
 
 def _open(content: bytes, *, results: bool) -> Any:
-    try:
-        import openpyxl
-    except ImportError as error:
-        raise ImportError("To read Excel files, run: pip install openpyxl") from error
-    return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=results)
+    formats.require("openpyxl", "Excel")
+    from openpyxl.cell.text import Text
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
+    from openpyxl.xml.functions import iterparse
+
+    class Reader(ExcelReader):
+        def read_strings(self) -> None:
+            """Keep the escapes whole. openpyxl drops the one that marks a typed _x000D_."""
+            if (part := self.package.find(SHARED_STRINGS)) is None:
+                return
+            with self.archive.open(part.PartName[1:]) as source:
+                for _, node in iterparse(source):
+                    if node.tag == f"{{{SHEET_MAIN_NS}}}si":
+                        self.shared_strings.append(Text.from_tree(node).content)
+                        node.clear()
+
+    reader = Reader(io.BytesIO(content), read_only=True, data_only=results)
+    reader.read()
+    return reader.wb
+
+
+def _unescape(text: str) -> str:
+    """Decode _xHHHH_, in which a workbook writes a UTF-16 unit that XML cannot hold."""
+    if "_x" not in text:
+        return text
+    units = _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def _choose(book: Any, name: str | None) -> Any:
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    sheets = {_unescape(sheet.title): sheet for sheet in book.worksheets}
     if name is not None:
         if name not in sheets:
             raise DataError(
@@ -149,4 +160,4 @@ def _render(cell: Any) -> str:
         case dt.datetime():
             return value.isoformat(" ").removesuffix(" 00:00:00")
         case _:
-            return normalize(str(value))
+            return normalize(_unescape(str(value)))

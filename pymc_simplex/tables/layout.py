@@ -37,8 +37,7 @@ def find_table(grid: Grid, header_line: int | None, text: Collection[str]) -> Ta
     if not len(body):
         raise DataError(f"It has column names on {grid.where(header)}, but no rows below them.")
     names = _names(grid, header)
-    limits.check(len(names), limits.COLUMNS, "columns")
-    limits.check(len(names) * len(body), limits.CELLS, "cells")
+    limits.check_shape(len(body), len(names))
     _check_widths(grid, header, body, len(names))
     columns = [grid.column(name, at, body) for at, name in enumerate(names)]
     _refuse_summary(grid, body[-1], columns, text)

@@ -7,6 +7,7 @@ UNPACKED_BYTES = 1_000_000_000
 LINE_CHARACTERS = 10_000_000
 COLUMNS = 100_000
 CELLS = 100_000_000
+R_STRINGS = 10_000_000
 
 
 def check(amount: int, limit: int, unit: str) -> None:
@@ -16,3 +17,9 @@ def check(amount: int, limit: int, unit: str) -> None:
             f"It has more than {limit:,} {unit}, which is the limit. "
             "Save only the rows and columns that you need."
         )
+
+
+def check_shape(rows: int, columns: int) -> None:
+    """Refuse a table that is too wide, or too large."""
+    check(columns, COLUMNS, "columns")
+    check(rows * columns, CELLS, "cells")

@@ -9,14 +9,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pymc_simplex._typing import Array
-from pymc_simplex.errors import DataError
-from pymc_simplex.tables.grid import Column, Text, matches
+from pymc_simplex.errors import DataError, warn
+from pymc_simplex.tables.grid import Column, Text, among, excerpt, matches
 
 MARKS = {".": "point", ",": "comma"}
 _OTHER = {".": ",", ",": "."}
 _GAPS = " \u2009\u202f'’"
 _PLAIN = r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _EXACT_FLOATS = 2**53
+# Spellings that measurements seldom have: 007, 1E3 (programs write 1e+03), or too many digits.
+_LABEL = r"[-+]?(0\d|\d{16}).*|\d+[eE]\d+"
+_OUTLINE = r"[1-9]\d*([.,](0|[1-9]\d{0,2}))?"
 
 
 def _pattern(mark: str) -> str:
@@ -46,12 +49,29 @@ class Numbers:
     def are_identifiers(self) -> bool:
         """Whether as numbers they would lose a leading zero, or digits beyond a float's."""
         text = self.column.text
-        if not matches(text, r"0\d+|\d{16,}").any():
+        if not matches(text, r"0\d+|[-+]?\d{16,}").any():
             return False
-        digits = matches(text, r"\d+")
-        long = self.column.select(matches(text, r"\d{16,}")).text.to_pylist()
-        lossy = matches(text, r"0\d+").any() or any(float(cell) >= _EXACT_FLOATS for cell in long)
-        return bool(lossy and np.array_equal(digits, self.valid))
+        long = self.column.select(matches(text, r"[-+]?\d{16,}")).text.to_pylist()
+        if any(abs(float(cell)) >= _EXACT_FLOATS for cell in long):
+            return np.array_equal(matches(text, r"[-+]?\d+"), self.valid)
+        return matches(text, r"0\d+").any() and np.array_equal(matches(text, r"\d+"), self.valid)
+
+    def warn_of_merged_labels(self, values: Array) -> None:
+        """Warn where cells that look like labels differ as text, and are equal as numbers."""
+        column = self.column
+        suspects = matches(column.text, _LABEL) | _past_nine(column.text)
+        if not suspects.any():
+            return
+        shared = np.isin(values, values[suspects])
+        cells, seen = column.select(shared).text.to_pylist(), dict[float, str]()
+        for value, cell in zip(values[shared].tolist(), cells, strict=True):
+            if seen.setdefault(value, cell) != cell:
+                warn(
+                    f"{column.first(among(column.text, [cell]))} was read as the same number as "
+                    f"{excerpt(seen[value])}. If they are different labels, add {column.name!r} "
+                    f"to text; if not, add {column.name!r} to numbers."
+                )
+                return
 
     def parse(self, mark: str | None) -> Array:
         """The values, as integers if all are written as such."""
@@ -84,6 +104,18 @@ def detect_mark(columns: Sequence[Numbers], *, point_by_default: bool) -> str | 
         return next(iter(evidence))
     has_comma = any(matches(numbers.column.text, ".*,.*").any() for numbers in columns)
     return "." if point_by_default and not has_comma else None
+
+
+def _past_nine(text: Text) -> Array:
+    """The cells such as 1.10, if the column counts after its mark: 1.1, 1.2, …, 1.9, 1.10.
+
+    Measurements give themselves away by 0.5 or 1.05, or by a jump such as that from 1.5 to 1.50.
+    """
+    tens = matches(text, r"[1-9]\d*[.,][1-9]\d?0")
+    if not tens.any() or not matches(text, _OUTLINE).all():
+        return np.zeros(len(text), bool)
+    counters = pc.replace_substring_regex(text, r"^\d+[.,]?", "0").cast(pa.int64()).unique()
+    return tens & (pc.max(counters).as_py() <= max(20, 1.25 * len(counters)))
 
 
 def _refuse_open_mark(column: Column) -> None:

@@ -3,22 +3,36 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from pymc_simplex.errors import DataError, check_choice, check_count, quoted, suggestion
-from pymc_simplex.tables import columns, dates, delimited, excel, limits, numbers
+from pymc_simplex.errors import DataError
+from pymc_simplex.tables import (
+    columns,
+    delimited,
+    excel,
+    formats,
+    limits,
+    parquet,
+    r_data,
+    stata_spss,
+    typed,
+)
 from pymc_simplex.tables.decoding import decode
-from pymc_simplex.tables.grid import Grid, normalize
-from pymc_simplex.tables.layout import Table, find_table
+from pymc_simplex.tables.grid import Grid
+from pymc_simplex.tables.layout import find_table
+from pymc_simplex.tables.numbers import detect_mark
+from pymc_simplex.tables.options import Options
 
-_DELIMITER_NAMES = {"tab": "\t", r"\t": "\t", "space": " "}
-_ZIP = b"PK\x03\x04"
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
-    b"\x1f\x8b": "compressed",
-    b"%PDF-": "a PDF document",
+_FOR_GRIDS = ("delimiter", "decimal", "date_order", "header_line")
+#: The options that mean nothing for each format.
+_FOREIGN_OPTIONS = {
+    "text": ("sheet",),
+    "Excel": ("encoding", "delimiter"),
+    "Stata": (*_FOR_GRIDS, "sheet"),
+    "SPSS": (*_FOR_GRIDS, "sheet"),
+    "R": _FOR_GRIDS,
+    "Parquet": (*_FOR_GRIDS, "sheet", "encoding"),
 }
 
 
@@ -33,8 +47,9 @@ def read_table(
     header_line: int | None = None,
     missing: str | float | Iterable[str | float] = (),
     text: str | Iterable[str] = (),
+    numbers: str | Iterable[str] = (),
 ) -> pd.DataFrame:
-    """Read a CSV, TSV or Excel file as people save them.
+    """Read a CSV, TSV, Excel, Stata, SPSS, R or Parquet file as people save them.
 
     Whatever the file itself settles is detected. Where it could be read in two ways, the error
     names the cell and the option that decides.
@@ -42,9 +57,9 @@ def read_table(
     Parameters
     ----------
     path : str or path-like
-        A text file or an .xlsx workbook, told apart by content.
+        The file, whose format is told by its content. It may be compressed with gzip, bzip2 or xz.
     encoding : str, optional
-        A text file's encoding, such as ``"cp1252"``.
+        The encoding of a text, Stata, SPSS or R file, such as ``"cp1252"``.
     delimiter : str, optional
         What parts a text file's cells: one character, ``"tab"`` or ``"space"``.
     decimal : {".", ","}, optional
@@ -52,19 +67,23 @@ def read_table(
     date_order : {"dmy", "mdy", "ymd"}, optional
         How to read dates such as ``01/02/2024`` and ``01/02/24``.
     sheet : str, optional
-        The name of a workbook's sheet.
+        The name of a workbook's sheet, or of a data frame in an .rda file.
     header_line : int, optional
         The line or row that holds the column names, counted from 1 as an editor does.
     missing : str, number or list of them
         Further spellings of a missing value, such as ``"n.d."`` or ``-99``.
     text : str or list of str
         Columns to keep as written. Only empty cells and ``missing`` are missing in them.
+        One with value labels becomes levels, even if some values have no label.
+    numbers : str or list of str
+        Columns to read as numbers, even if they look like identifiers or have value labels.
 
     Returns
     -------
     pandas.DataFrame
         Columns of numbers (``45%`` is 0.45), dates, booleans or text (``007`` stays ``"007"``).
-        An unnamed first column, such as R's row names, is the index.
+        An unnamed first column, such as R's row names, is the index. R's factors, and columns
+        whose values all have labels, are categorical.
 
     Raises
     ------
@@ -74,52 +93,29 @@ def read_table(
     OSError
         If the file cannot be opened.
     ImportError
-        If it is a workbook, and ``openpyxl`` is not installed.
+        If the format's library is not installed: ``openpyxl``, ``pyreadstat`` or ``rdata``.
 
     Examples
     --------
     >>> read_table("trial.xlsx", sheet="Visits", missing=-99, text="ward")  # doctest: +SKIP
     """
-    _check_options(encoding, decimal, date_order, header_line)
-    delimiter, missing, text = _delimiter(delimiter), _words(missing), _words(text)
+    options = Options(
+        encoding, delimiter, decimal, date_order, sheet, header_line, missing, text, numbers
+    )
+    return read(path, options)
+
+
+def read(path: str | os.PathLike[str], options: Options) -> pd.DataFrame:
+    """`read_table`, with its options in a record."""
     try:
-        grid = _read_grid(_read_bytes(Path(path).expanduser()), encoding, delimiter, sheet)
-        table = find_table(grid, header_line, text)
-        return _frame(table, grid.delimiter, decimal, date_order, missing, text)
+        content = formats.unpack(_read_bytes(Path(path).expanduser()))
+        kind = formats.identify(content)
+        for name in _FOREIGN_OPTIONS[kind]:
+            if getattr(options, name) is not None:
+                raise DataError(f"Leave {name} unset: it does not apply to {kind} files.")
+        return _parse(content, kind, options)
     except DataError as error:
         raise DataError(f"Cannot read {os.fspath(path)}. {error}") from error.__cause__
-
-
-def _check_options(
-    encoding: str | None, decimal: str | None, date_order: str | None, header_line: int | None
-) -> None:
-    if encoding is not None:
-        try:
-            "a".encode(encoding)
-        except LookupError:
-            raise ValueError(
-                f"encoding must be a name such as 'utf-8' or 'cp1252', not {encoding!r}."
-            ) from None
-    if decimal is not None:
-        check_choice("decimal", decimal, list(numbers.MARKS))
-    if date_order is not None:
-        check_choice("date_order", date_order, dates.ORDERS)
-    if header_line is not None:
-        check_count("header_line", header_line)
-
-
-def _delimiter(given: str | None) -> str | None:
-    if given is None:
-        return None
-    delimiter = _DELIMITER_NAMES.get(given, given)
-    if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
-        raise ValueError(f"delimiter must be one character, 'tab' or 'space', not {given!r}.")
-    return delimiter
-
-
-def _words(given: Any) -> list[str]:
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return [normalize(str(word)).strip() for word in (given if several else [given])]
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -130,41 +126,31 @@ def _read_bytes(path: Path) -> bytes:
     return content
 
 
-def _read_grid(
-    content: bytes, encoding: str | None, delimiter: str | None, sheet: str | None
-) -> Grid:
-    for signature, kind in _OTHER_FORMATS.items():
-        if content.startswith(signature):
-            raise DataError(f"It is {kind}. Save the table as a plain .xlsx or CSV file.")
-    if content.startswith(_ZIP):
-        if encoding or delimiter:
-            raise DataError("It is a workbook. Leave encoding and delimiter unset.")
-        return excel.read_grid(content, sheet)
-    if sheet is not None:
-        raise DataError("It is a text file, which has no sheets. Leave sheet unset.")
-    return delimited.read_grid(decode(content, encoding), delimiter)
+def _parse(content: bytes, kind: str, options: Options) -> pd.DataFrame:
+    match kind:
+        case "text":
+            text = decode(content, options.encoding)
+            return _frame(delimited.read_grid(text, options.delimiter), options)
+        case "Excel":
+            return _frame(excel.read_grid(content, options.sheet), options)
+        case "Parquet":
+            variables, index = parquet.read_variables(content)
+        case "R":
+            variables, index = r_data.read_variables(content, options.sheet, options.encoding)
+        case _:
+            variables, index = stata_spss.read_variables(content, kind, options.encoding), None
+    return typed.as_frame(variables, index, options)
 
 
-def _frame(
-    table: Table,
-    delimiter: str | None,
-    decimal: str | None,
-    date_order: str | None,
-    missing: list[str],
-    text: list[str],
-) -> pd.DataFrame:
+def _frame(grid: Grid, options: Options) -> pd.DataFrame:
+    table = find_table(grid, options.header_line, options.text)
     names = [column.name for column in table.columns]
-    for name in text:
-        if name not in names:
-            raise DataError(
-                f"It has no column {name!r} to keep as text, only {quoted(names)}."
-                + suggestion(name, names)
-            )
-    drafts = [columns.classify(each, missing, as_text=each.name in text) for each in table.columns]
+    options.check_columns(names)
+    drafts = [columns.classify(column, options) for column in table.columns]
     # Programs that write decimal commas part cells in another way, so there 1.234 is no thousand.
-    mark = decimal or numbers.detect_mark(
-        [draft.numbers for draft in drafts if draft.numbers], point_by_default=delimiter == ","
+    mark = options.decimal or detect_mark(
+        [draft.numbers for draft in drafts if draft.numbers], point_by_default=grid.delimiter == ","
     )
-    values = (columns.convert(draft, mark, date_order, missing) for draft in drafts)
+    values = (columns.convert(draft, mark, options) for draft in drafts)
     index = None if table.row_names is None else columns.as_index(table.row_names)
     return pd.DataFrame(dict(zip(names, values, strict=True)), index=index)

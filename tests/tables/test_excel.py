@@ -1,9 +1,11 @@
 import datetime as dt
 import io
+import re
 import sys
 import zipfile
 
 import pytest
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 from pandas.testing import assert_frame_equal
 
 import pymc_simplex as ps
@@ -22,6 +24,28 @@ def saved(book, edits=()):
             xml = source.read(name)
             for old, new in edits:
                 xml = xml.replace(old, new)
+            target.writestr(name, xml)
+    return edited.getvalue()
+
+
+def with_shared_strings(content):
+    """The workbook with its text in one table, as Excel writes it."""
+    items, edited = [], io.BytesIO()
+
+    def share(match):
+        items.append(f"<si>{match[1]}</si>")
+        return f't="s"><v>{len(items) - 1}</v>'
+
+    with zipfile.ZipFile(io.BytesIO(content)) as source:
+        parts = {name: source.read(name).decode() for name in source.namelist()}
+    sheet, table = "xl/worksheets/sheet1.xml", "xl/sharedStrings.xml"
+    parts[sheet] = re.sub(r'(?s)t="inlineStr"><is>(.*?)</is>', share, parts[sheet])
+    if items:
+        parts[table] = f'<sst xmlns="{SHEET_MAIN_NS}">{"".join(items)}</sst>'
+        entry = f'<Override PartName="/{table}" ContentType="{SHARED_STRINGS}"/></Types>'
+        parts["[Content_Types].xml"] = parts["[Content_Types].xml"].replace("</Types>", entry)
+    with zipfile.ZipFile(edited, "w") as target:
+        for name, xml in parts.items():
             target.writestr(name, xml)
     return edited.getvalue()
 
@@ -87,6 +111,29 @@ def test_an_error_value_is_named(read, workbook):
         read(saved(workbook([*ROWS, ["#DIV/0!", 3]])))
 
 
+@pytest.mark.parametrize("shared", [False, True])
+def test_escapes_are_decoded_once(read, workbook, shared):
+    cells = {
+        "a_x000D_": "a",
+        "b_x000d_\nc": "b\nc",
+        "d_x0020_e_xD83D__xDE00_": "d e\U0001f600",
+        "_x005F_x000D_": "_x000D_",
+        "max005F_x12_": "max005F_x12_",
+    }
+    book = workbook([["n", "x_x000D_"], *enumerate(cells)])
+    book.active.title = "my_x0020_data"
+    content = with_shared_strings(saved(book)) if shared else saved(book)
+    assert read(content, sheet="my data")["x"].tolist() == list(cells.values())
+
+
+def test_labels_in_a_workbook_do_not_merge_in_silence(read, workbook):
+    ids = ["9007199254740993", "9007199254740992"]
+    book = workbook([["a", "b", "plot"], ["007", ids[0], 1.1], [7, ids[1], "1.10"]])
+    with pytest.warns(UserWarning, match=r"'1.10' \(row 3, column 'plot'\)"):
+        table = read(saved(book), decimal=".")
+    assert (list(table.a), list(table.b)) == (["007", "7"], ids)
+
+
 def test_damage_is_reported(read, workbook):
     book = workbook(ROWS)
     for content in (saved(book)[:500], saved(book, [(b"</sheetData>", b"")])):
@@ -95,7 +142,7 @@ def test_damage_is_reported(read, workbook):
 
 
 def test_text_options_are_refused(read, workbook):
-    with pytest.raises(ps.DataError, match="Leave encoding and delimiter unset"):
+    with pytest.raises(ps.DataError, match="Leave delimiter unset"):
         read(saved(workbook(ROWS)), delimiter=";")
 
 

@@ -1,7 +1,6 @@
 """Encodings, delimiters and layouts: each gives the clean frame, or says what is wrong."""
 
 import csv
-import gzip
 import unicodedata
 
 import numpy as np
@@ -144,9 +143,8 @@ def test_a_doubtful_code_page_is_asked_for(read, word, encoding):
         (CLEAN.encode("cp1252"), {"encoding": "utf-8"}, r"not valid utf-8 text \(line 2, col"),
         (CLEAN.encode("utf-16"), {"encoding": "cp1252"}, "marked as UTF-16"),
         (bytes(range(256)) * 4, {}, "neither text nor"),
-        (gzip.compress(b"a,b\n1,2\n", mtime=0), {}, "compressed"),
         (b"\xd0\xcf\x11\xe0", {}, r"\.xls workbook"),
-        (CLEAN, {"sheet": "Data"}, "has no sheets"),
+        (CLEAN, {"sheet": "Data"}, "Leave sheet unset"),
         (CLEAN, {"header_line": 9}, "Nothing is on line 9"),
         (CLEAN, {"text": "sight"}, "Did you mean 'site'"),
     ],

@@ -38,6 +38,7 @@ def test_numbers_and_booleans(read_column, cells, values):
     [
         ["007", "7", "07"],
         ["12345678901234567890", "12345678901234567891"],
+        ["-9007199254740993", "-9007199254740992", "-1"],
         ["None", "mild", "null", "Na", "?"],
         ["+", "-"],
         ["T", "F"],
@@ -48,6 +49,51 @@ def test_numbers_and_booleans(read_column, cells, values):
 )
 def test_text_stays_as_written(read_column, cells):
     assert read_column(*cells).tolist() == cells
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["1.1", "1.10", "2.1"],
+        ["3.2", "3.20", "3"],
+        ["2.3", "2.30", *(f"1.{n}" for n in range(1, 36) if n % 10)],
+        ["1000", "1e3", "12"],
+        ["7", "007", "7.5"],
+        ["1E400", "2E400"],
+        ["9007199254740992.0", "9007199254740993.0"],
+    ],
+)
+def test_labels_do_not_merge_in_silence(read_column, cells):
+    with pytest.warns(UserWarning, match=rf"'{cells[1]}' \(line 3.*same number as '{cells[0]}'"):
+        read_column(*cells)
+    assert read_column(*cells, text="x").tolist() == cells
+    assert read_column(*cells, numbers="x").tolist() == [float(cell) for cell in cells]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["0.5", "0.50", "0.1", "0.10"],
+        ["1.5", "1.50", "2.25"],
+        ["1.1", "1.10", "1.05"],
+        ["1.10", "1.20", "1.10"],
+        ["1", "1.0", "+1", "1.00"],
+        ["1e+05", "100000", "1e-3", "0.001"],
+        ["0.1", "0.10000000000000001"],
+    ],
+)
+def test_measurements_may_be_spelt_in_several_ways(read_column, cells):
+    assert read_column(*cells).tolist() == [float(cell) for cell in cells]
+
+
+def test_a_column_of_numbers_by_choice(read_column):
+    assert read_column("01", "12", numbers="x").tolist() == [1, 12]
+    with pytest.raises(ps.DataError, match=r"'a' \(line 2, column 'x'\) stands in a column of n"):
+        read_column("a", "b", "1", numbers="x")
+    with pytest.raises(ps.DataError, match="no column 'z' to read as numbers"):
+        read_column("1", numbers="z")
+    with pytest.raises(ValueError, match="numbers must be other columns"):
+        read_column("1", numbers="x", text="x")
 
 
 @pytest.mark.parametrize("spelling", ["", "NA", "n/a", "#N/A", "NaN", "NULL", ".", "-", "Missing"])
