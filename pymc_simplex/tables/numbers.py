@@ -54,7 +54,8 @@ class Numbers:
         long = self.column.select(matches(text, r"[-+]?\d{16,}")).text.to_pylist()
         if any(abs(float(cell)) >= _EXACT_FLOATS for cell in long):
             return np.array_equal(matches(text, r"[-+]?\d+"), self.valid)
-        return matches(text, r"0\d+").any() and np.array_equal(matches(text, r"\d+"), self.valid)
+        padded = bool(matches(text, r"0\d+").any())
+        return padded and np.array_equal(matches(text, r"\d+"), self.valid)
 
     def warn_of_merged_labels(self, values: Array) -> None:
         """Warn where cells that look like labels differ as text, and are equal as numbers."""

@@ -32,7 +32,7 @@ def read_variables(
     if name is not None and not is_workspace:
         raise DataError("It is an .rds file, which holds one object. Leave sheet unset.")
     with formats.damage(
-        "R file, or holds an object that only R can read", "Save the data frame alone with saveRDS."
+        "R file, or holds an object that only R can read", "Save the data frame alone, or as CSV."
     ):
         # Unexpanded, a sequence such as 1:1e9 takes no memory before the limits are checked.
         parsed = parser.parse_data(

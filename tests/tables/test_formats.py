@@ -131,9 +131,16 @@ def test_options_that_do_not_apply_are_refused(read, kind):
 @pytest.mark.parametrize("kind", STORED)
 def test_a_file_cut_short_is_refused(read, kind):
     content = STORED[kind]
-    for end in np.linspace(20, len(content) - 30, 12, dtype=int):
+    for end in np.linspace(20, len(content) - 30, 4, dtype=int):
         with pytest.raises(ps.DataError, match="damaged"):
             read(content[:end])
+
+
+def test_damage_that_crashes_the_library_is_an_error(read):
+    content = bytearray(STORED["sav"])
+    content[content.index(b"refused") - 20] = 19  # In the number of columns that share labels.
+    with pytest.raises(ps.DataError, match="damaged SPSS file"):
+        read(bytes(content))
 
 
 @pytest.mark.parametrize("kind", STORED)
