@@ -21,7 +21,7 @@ beside(
         *figures("SA/SB", "-2.350 0.826 0.047 -0.598 -0.651 0.529 0.104", fit.params["SA/SB"]),
         *figures("shape", "2.359 16.04 28.93 35.92 15.57 7.75", fit.params["shape"]),
         ("kernel", "401.4177", fit.kernel),
-        ("R²", "0.8650", fit.rsquared),
+        ("R^2", "0.8650", fit.rsquared),
         *figures("KS of", "0.041 0.039 0.039 0.055 0.060", fit.gof()["ks"]),
     ],
     "R's optimiser stopped on a ridge, short of the maximum. With a held at the published value "

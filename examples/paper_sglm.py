@@ -34,7 +34,7 @@ for name, (estimates, errors, note) in TABLE_2.items():
 beside(
     "Dispersion",
     [
-        ("constant σ²", "6.397", np.exp(fits["simplex"].params["dispersion"]["Intercept"])),
+        ("constant sigma^2", "6.397", np.exp(fits["simplex"].params["dispersion"]["Intercept"])),
         *figures("by age:", "2.337 -0.015", fits["simplex by age"].params["dispersion"]),
         *figures("error of", "0.249 0.007", fits["simplex by age"].bse["dispersion"]),
     ],
@@ -46,7 +46,7 @@ beside(
         ("simplex by age", "245.00", fits["simplex by age"].aic),
     ],
     "The published values could not be reproduced from the public data. They rest on equation "
-    "(3.3), which gives log σ² the wrong sign, but that alone does not account for them.",
+    "(3.3), which gives log sigma^2 the wrong sign, but that alone does not account for them.",
 )
 show(
     "The four models by AIC",

@@ -9,7 +9,7 @@ is_quick(__doc__)
 
 
 def printed_llf(fit):
-    """The paper's equation (6), in which log σ² has the wrong sign and the constant is dropped."""
+    """The paper's equation (6), which gives log sigma^2 the wrong sign and drops the constant."""
     sigma2 = fit.scale if hasattr(fit, "scale") else fit.predict(kind="sigma2")
     return -0.5 * np.sum(fit.residuals("deviance") ** 2 - np.log(sigma2))
 
@@ -45,8 +45,9 @@ beside(
         ("constant, by equation (6)", "105.3", printed_llf(constant)),
         ("by age, by equation (6)", "99.51", printed_llf(varying)),
     ],
-    "Equation (6) gives log σ² the wrong sign and drops the constant. That reverses the ranking: "
-    f"the AIC is {constant.aic:.2f} with constant dispersion and {varying.aic:.2f} by age.",
+    "Equation (6) gives log sigma^2 the wrong sign and drops the constant. That reverses the "
+    f"ranking: the AIC is {constant.aic:.2f} with constant dispersion and {varying.aic:.2f} "
+    "by age.",
 )
 
 formula = "Gas ~ LogT + LogT2 + Level | LogT + Level | Time"

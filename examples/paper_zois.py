@@ -50,7 +50,7 @@ for year, published in REGRESSIONS.items():
     model = ps.ZOISRegression(f"y {terms}", data[data["year"] == year], zero=terms, one=terms)
     fit = model.fit()
     rows = [row for part, own in published.items() for row in figures(part, own, fit.params[part])]
-    beside(f"19{year}, regression", [*rows, ("σ²", SCALES[year], fit.scale)], NOTES[year])
+    beside(f"19{year}, regression", [*rows, ("sigma^2", SCALES[year], fit.scale)], NOTES[year])
 
 show("1990: average effects on the share of inappropriate days, through all parts", fit.effects())
 

@@ -2,7 +2,7 @@
 
 The design is the paper's: a normal and a 0/1 predictor, and data that run from tight to nearly all
 zeros and ones. The numbers are this script's own, because the copy of the paper behind it lacks
-them. Each scenario has the same variance under both distributions at μ = ½.
+them. Each scenario has the same variance under both distributions at mu = 1/2.
 """
 
 import itertools
@@ -18,7 +18,7 @@ import pymc_simplex as ps
 replicates, sizes = (25, [250]) if is_quick(__doc__) else (500, [50, 250, 1000])
 rng = np.random.default_rng(1)
 TRUTH = pd.Series({"Intercept": 0.5, "x": 1.0, "group": -1.0})
-DISPERSIONS = {"easy": 1.0, "wide": 50.0, "extreme": 1e5}  # The simplex's σ².
+DISPERSIONS = {"easy": 1.0, "wide": 50.0, "extreme": 1e5}  # The simplex's sigma^2.
 
 
 def simplex(mu, sigma2):

@@ -1,7 +1,7 @@
 """Section 4 of Zhang and Qiu (2014): each of three models, fitted to data from each of the three.
 
-There are 500 rows, with the linear predictor 1.5 + 0.5 T − 0.5 S for a 0/1 group T and S uniform
-on (0, 5). The simplex has σ² = 16, the beta φ = 16, and logit y has normal errors with SD 1.
+There are 500 rows, with the linear predictor 1.5 + 0.5 T - 0.5 S for a 0/1 group T and S uniform
+on (0, 5). The simplex has sigma^2 = 16, the beta phi = 16, and logit y has normal errors with SD 1.
 """
 
 import numpy as np

@@ -9,6 +9,7 @@ import xarray as xr
 
 from pymc_simplex._typing import Array
 from pymc_simplex.errors import count
+from pymc_simplex.printing import printable
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
@@ -65,9 +66,8 @@ class Diagnosis:
         )
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [self.verdict, self.evidence, *(f"- {s}" for s in self.problems + self.cautions)]
-        )
+        findings = [f"- {finding}" for finding in self.problems + self.cautions]
+        return printable("\n".join([self.verdict, self.evidence, *findings]))
 
 
 def mixing_table(draws: Array, ess: bool = True) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from scipy import special
 from pymc_simplex._typing import Array
 from pymc_simplex.errors import listing
 from pymc_simplex.fitting.problem import Problem
+from pymc_simplex.printing import printable
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class HypothesisTest:
     def __str__(self) -> str:
         finite = np.isfinite(self.df_denominator)
         law = f"F({self.df}, {self.df_denominator:g})" if finite else f"χ²({self.df})"
-        return f"{self.description}: {law} = {self.statistic:.4g}, p = {self.pvalue:.4g}"
+        return printable(f"{self.description}: {law} = {self.statistic:.4g}, p = {self.pvalue:.4g}")
 
 
 def chi_square_test(

@@ -32,6 +32,7 @@ from pymc_simplex.errors import (
 from pymc_simplex.fitting.estimate import Estimate, Settings
 from pymc_simplex.fitting.spread import hold_void_correlations
 from pymc_simplex.parallel import one_blas_thread
+from pymc_simplex.printing import printable
 from pymc_simplex.results import Fit, MixedFit, Posterior
 from pymc_simplex.results.point_estimate import penalty_for
 from pymc_simplex.results.posterior import WEIGHTED
@@ -98,13 +99,8 @@ class Model:
 
     def __repr__(self) -> str:
         design = self._spec.design
-        return "\n".join(
-            [
-                f"{type(self).__name__}: {design.formula}",
-                count(len(design.table), "row"),
-                *self._spec.notes,
-            ]
-        )
+        lines = [f"{type(self).__name__}: {design.formula}", count(len(design.table), "row")]
+        return printable("\n".join([*lines, *self._spec.notes]))
 
     def fit(
         self,
@@ -197,7 +193,7 @@ class LikelihoodModel(Model):
         priors = [
             f"  {part}: {term} ~ {prior}" for (part, term), prior in self.default_priors.items()
         ]
-        return "\n".join([super().__repr__(), "Default priors:", *priors])
+        return printable("\n".join([super().__repr__(), "Default priors:", *priors]))
 
     @property
     def default_priors(self) -> Priors:

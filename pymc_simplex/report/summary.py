@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_simplex.printing import printable
+
 _WIDTH = 92
 
 
@@ -97,13 +99,16 @@ class Summary:
         return self._text()
 
     def _text(self, reword: Callable[[str], str] = str) -> str:
-        label_width = max(map(len, self.facts))
-        lines = [self.title, "=" * len(self.title)]
-        lines += [f"{name:<{label_width}}  {value}" for name, value in self.facts.items()]
+        # Stand-ins are longer than their symbols, so they go in before anything is measured.
+        title = printable(self.title)
+        facts = {printable(name): printable(value) for name, value in self.facts.items()}
+        label_width = max(map(len, facts))
+        lines = [title, "=" * len(title)]
+        lines += [f"{name:<{label_width}}  {value}" for name, value in facts.items()]
         lines += aligned(self._tables())
         for kind, messages in (("Warning", self.warnings), ("Note", self.notes)):
             for message in messages:
-                lines += ["", *textwrap.wrap(f"{kind}: {reword(message)}", _WIDTH)]
+                lines += ["", *textwrap.wrap(printable(f"{kind}: {reword(message)}"), _WIDTH)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
@@ -113,12 +118,13 @@ class Summary:
 
 
 def aligned(tables: Sequence[Table]) -> list[str]:
-    every = [row for table in tables for row in (table.header, *table.rows)]
+    grids = [[list(map(printable, row)) for row in (table.header, *table.rows)] for table in tables]
+    every = [row for grid in grids for row in grid]
     widths = [max(map(len, column)) for column in zip(*every, strict=True)]
     lines = []
-    for table in tables:
-        lines += ["", table.title]
-        for name, *cells in (table.header, *table.rows):
+    for table, grid in zip(tables, grids, strict=True):
+        lines += ["", printable(table.title)]
+        for name, *cells in grid:
             padded = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
             lines.append("  ".join(["", name.ljust(widths[0]), *padded]).rstrip())
     return lines

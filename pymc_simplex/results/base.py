@@ -13,6 +13,7 @@ from pymc_simplex._files import PathLike, check_target
 from pymc_simplex._typing import Array, Label, Seed
 from pymc_simplex.bayes.defaults import Priors
 from pymc_simplex.errors import check_choice, check_count, count
+from pymc_simplex.printing import printable
 from pymc_simplex.report.dashboard import Section, Verdict, write_dashboard
 from pymc_simplex.report.summary import Summary
 from pymc_simplex.results import plots
@@ -76,7 +77,7 @@ class Result(Predictive, Saveable):
 
     def __repr__(self) -> str:
         about = f"{self._family.title}, {self._spec.design.formula}, {count(self.nobs, 'row')}"
-        return f"<{type(self).__name__}: {about}>"
+        return printable(f"<{type(self).__name__}: {about}>")
 
     @property
     def params(self) -> pd.Series:
