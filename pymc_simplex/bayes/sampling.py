@@ -1,33 +1,28 @@
 """Running NUTS, and keeping the draws of the user's variables."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pymc_simplex._typing import Array
+from pymc_simplex.bayes.interrupts import interruptible
 from pymc_simplex.bayes.joint_prior import JointPrior
 from pymc_simplex.bayes.names import Names
+from pymc_simplex.bayes.options import COMPILING, DIRECT, checked_options
 from pymc_simplex.bayes.targets import Target, compiled_target, has_plain_target, plain_target
-from pymc_simplex.bayes.versions import as_groups, sampler_options
+from pymc_simplex.bayes.versions import as_groups, nuts_settings, sampler_options
 from pymc_simplex.errors import listing
 from pymc_simplex.fitting.estimate import Estimator
 from pymc_simplex.parallel import one_blas_thread
+from pymc_simplex.printing import printable_output
 
 # Up to here, compiling a model for nutpie's threads takes longer than the threads save.
 _FEW_ROWS = 5000
-# The options that nutpie can take without ``pm.sample`` in between.
-_DIRECT = {"draws", "tune", "chains", "cores", "random_seed", "progressbar", "nuts_sampler", "nuts"}
-# These would change what comes back, and a ``Posterior`` needs all of it.
-_RESERVED = (
-    "model",
-    "var_names",
-    "return_inferencedata",
-    "idata_kwargs",
-    "trace",
-    "discard_tuned_samples",
-)
+# How often the main thread looks whether a chain has raised an exception.
+_POLL_SECONDS = 0.1
 
 
 @one_blas_thread
@@ -35,8 +30,8 @@ def sample_posterior(
     prior: JointPrior, estimator: Estimator, names: Names, options: Mapping[str, Any]
 ) -> dict[str, xr.Dataset]:
     """The ``posterior`` and ``sample_stats`` groups."""
-    _check(prior, options)
-    options = _gathered(options)
+    options = checked_options(options)
+    _check(prior)
     target = _target(prior, estimator, names, options)
     # Whitening leaves a plain regression nearly normal. Group terms and shapes stay curved.
     tune, acceptance = 250, 0.8
@@ -47,18 +42,17 @@ def sample_posterior(
         acceptance = 0.65
     options["tune"] = options["tune"] or tune
     options["nuts"].setdefault("target_accept", acceptance)
-    draws, stats = (
-        _run_pymc(prior, estimator, names, options)
-        if target is None
-        else _run_nutpie(target, options)
-    )
+    with interruptible():
+        draws, stats = (
+            _run_pymc(prior, estimator, names, options)
+            if target is None
+            else _run_nutpie(target, options)
+        )
     return {"posterior": _labelled(draws, names), "sample_stats": stats}
 
 
-def _check(prior: JointPrior, options: Mapping[str, Any]) -> None:
+def _check(prior: JointPrior) -> None:
     problem = prior.problem
-    if reserved := [name for name in _RESERVED if name in options]:
-        raise TypeError(f"sample() takes no {reserved[0]}. For full control, sample to_pymc().")
     if not prior.free.any():
         raise ValueError("Every parameter is fixed, so there is nothing to sample.")
     constants = [i for i in prior.densities if problem.labels[i][0] in problem.family.constants]
@@ -69,21 +63,12 @@ def _check(prior: JointPrior, options: Mapping[str, Any]) -> None:
         )
 
 
-def _gathered(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The options, with all those of the NUTS step under ``nuts``."""
-    options = {"nuts_sampler": "nutpie", **given}
-    nuts = {**options.pop("nuts_sampler_kwargs", {}), **options.pop("nuts", {})}
-    nuts.update({k: options.pop(k) for k in ("target_accept", "max_treedepth") if k in options})
-    if not 0 < nuts.get("target_accept", 0.5) < 1:
-        raise ValueError(f"target_accept must lie between 0 and 1, not {nuts['target_accept']!r}.")
-    return {**options, "nuts": nuts}
-
-
 def _target(
     prior: JointPrior, estimator: Estimator, names: Names, options: Mapping[str, Any]
 ) -> Target | None:
     """A function for nutpie to call directly, or ``None`` where ``pm.sample`` serves better."""
-    if options["nuts_sampler"] != "nutpie" or not set(options) <= _DIRECT:
+    is_direct = set(options) <= DIRECT and COMPILING.isdisjoint(options["nuts"])
+    if options["nuts_sampler"] != "nutpie" or not is_direct:
         return None
     few_rows = prior.problem.rows.n <= _FEW_ROWS
     if has_plain_target(prior) and (few_rows or (options.get("cores") or 1) == 1):
@@ -98,37 +83,68 @@ def _run_nutpie(target: Target, options: Mapping[str, Any]) -> tuple[xr.DataArra
     def start(seed: int) -> Array:
         return np.random.default_rng(seed).uniform(-1, 1, target.size)
 
-    def expand(white: Array) -> dict[str, Array]:
-        return {"values": target.values(white)}
-
     shape = target.values(np.zeros(target.size)).shape
+    # An exception that reaches nutpie's threads can abort the interpreter. So it is kept for this
+    # thread to raise, and the chains run on a standard normal density until they are cancelled.
+    errors: list[BaseException] = []
+    density = _guarded(target.density, lambda white: (-white @ white / 2, -white), errors)
+    values = _guarded(target.values, lambda white: np.zeros(shape), errors)
+
+    def expand(white: Array) -> dict[str, Array]:
+        return {"values": values(white)}
+
     model = from_pyfunc(
         target.size,
-        lambda: target.density,
+        lambda: density,
         lambda *seeds: expand,
         [np.dtype(float)],
         [shape],
         ["values"],
         make_initial_point_fn=start,
     )
-    result = nutpie.sample(
+    sampler = nutpie.sample(
         model,
         **{name: options[name] for name in ("draws", "tune", "chains")},
         # More threads would mostly wait for each other at Python's lock.
         cores=options.get("cores") or 1,
         seed=options["random_seed"],
         progress_bar=bool(options["progressbar"]),
-        save_warmup=False,
-        **{"maxdepth" if k == "max_treedepth" else k: v for k, v in options["nuts"].items()},
+        blocking=False,
+        **{"save_warmup": False, **nuts_settings(options)},
     )
-    posterior, stats = as_groups(result)
-    if (posterior.sizes["chain"], posterior.sizes["draw"]) != (
-        options["chains"],
-        options["draws"],
-    ) or posterior["values"].isnull().any():
-        # nutpie answers an interrupt with ragged chains, which no summary could use.
-        raise KeyboardInterrupt
+    posterior, stats = as_groups(_wait(sampler, errors))
     return posterior["values"].assign_attrs(posterior.attrs), stats
+
+
+def _guarded(
+    function: Callable[[Array], Any], stand_in: Callable[[Array], Any], errors: list[BaseException]
+) -> Callable[[Array], Any]:
+    """``function``, which adds its exception to ``errors`` and from then on is ``stand_in``."""
+
+    def guarded(white: Array) -> Any:
+        if not errors:
+            try:
+                return function(white)
+            except BaseException as error:
+                errors.append(error)
+        return stand_in(white)
+
+    return guarded
+
+
+def _wait(sampler: Any, errors: list[BaseException]) -> Any:
+    """The result of nutpie's background sampler, unless a chain raises an exception first."""
+    result = None
+    try:
+        while result is None and not errors:
+            with suppress(TimeoutError):
+                result = sampler.wait(timeout=_POLL_SECONDS)
+    finally:
+        if result is None:
+            sampler.cancel()
+    if errors:
+        raise errors[0]
+    return result
 
 
 def _run_pymc(
@@ -138,15 +154,25 @@ def _run_pymc(
 
     from pymc_simplex.bayes.builder import build_model
 
+    arguments = sampler_options({"compute_convergence_checks": False, **options})
     model = build_model(prior, estimator, names)
     model.check_bounds = False
-    result = pm.sample(
-        model=model, **sampler_options({"compute_convergence_checks": False, **options})
-    )
-    posterior, stats = as_groups(result)
+    # PyMC draws its progress bar on standard output, with characters that code pages lack.
+    with printable_output():
+        posterior, stats = as_groups(pm.sample(model=model, **arguments))
+    if "reached_max_treedepth" not in stats and "tree_depth" in stats:
+        # NumPyro and BlackJAX report only the depth. Every sampler's default limit is 10.
+        limit = options["nuts"].get("max_treedepth", 10)
+        stats["reached_max_treedepth"] = stats["tree_depth"] >= limit
     shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
     flat = [posterior[name].to_numpy().reshape(shape) for name in names.variables]
-    return xr.DataArray(np.concatenate(flat, axis=2), attrs=posterior.attrs), stats
+    draws = np.concatenate(flat, axis=2)
+    # The samplers also cut chains short at a KeyboardInterrupt from elsewhere than Ctrl-C. Only a
+    # callback does that on purpose, as PyMC's way to stop early.
+    is_short = draws.shape[:2] != (options["chains"], options["draws"])
+    if np.isnan(draws).all(axis=2).any() or (is_short and options.get("callback") is None):
+        raise KeyboardInterrupt
+    return xr.DataArray(draws, attrs=posterior.attrs), stats
 
 
 def _labelled(draws: xr.DataArray, names: Names) -> xr.Dataset:
