@@ -1,11 +1,13 @@
 """Running blocks of work in order, here or on an executor, with a progress bar when it is long."""
 
+import sys
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ContextDecorator
-from functools import cached_property
-from threading import Lock
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ContextDecorator, ExitStack, nullcontext
+from functools import lru_cache
+from threading import Lock, local
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -17,31 +19,42 @@ _QUIET_SECONDS = 1.5
 _IN_FLIGHT = 256
 
 
+@lru_cache(maxsize=1)
+def _blas_libraries(n_modules: int) -> ThreadpoolController:
+    """The search is slow, so it is repeated only when an import may have loaded another."""
+    return ThreadpoolController().select(user_api="blas")
+
+
 class _OneBlasThread(ContextDecorator):
-    """Keeps BLAS to one thread while any fit is running in this process.
+    """Keeps BLAS to one thread during a fit, and leaves it as it was found.
 
     A fit is many small matrix products. Threads gain nothing on those, and on a busy machine or in
     a pool of workers their waiting for each other makes the fit several times slower.
+
+    A limit holds for the whole process in some libraries, and for the calling thread in others
+    (MKL, and OpenBLAS on OpenMP). threadpoolctl also lets only the thread that set OpenBLAS's
+    limit lift it. One rule suits them all: each thread limits the libraries that it finds
+    unlimited, and itself restores those and no others.
     """
 
     def __init__(self) -> None:
-        self._lock, self._users = Lock(), 0
+        self._lock, self._thread = Lock(), local()
 
-    @cached_property
+    @property
     def _controller(self) -> ThreadpoolController:
-        return ThreadpoolController()
+        return _blas_libraries(len(sys.modules))
 
     def __enter__(self) -> None:
+        limits = ExitStack()
         with self._lock:
-            if not self._users:
-                self._limits = self._controller.limit(limits=1, user_api="blas")
-            self._users += 1
+            blas = self._controller
+            if paths := [lib["filepath"] for lib in blas.info() if (lib["num_threads"] or 1) > 1]:
+                limits.enter_context(blas.select(filepath=paths).limit(limits=1))
+        vars(self._thread).setdefault("nested", []).append(limits)
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limits.restore_original_limits()
+            self._thread.nested.pop().close()
 
 
 one_blas_thread = _OneBlasThread()
@@ -56,13 +69,17 @@ def map_blocks(
         return
     check_executor(executor)
     pending: deque[Any] = deque()
+    # Otherwise the first worker to finish would lift a process-wide limit for the rest. Forked
+    # workers would inherit it for good, so they are left to set their own.
+    limit = one_blas_thread if isinstance(executor, ThreadPoolExecutor) else nullcontext()
     try:
-        for task in tasks:
-            pending.append(executor.submit(function, *task))
-            if len(pending) >= _IN_FLIGHT:
+        with limit:
+            for task in tasks:
+                pending.append(executor.submit(function, *task))
+                if len(pending) >= _IN_FLIGHT:
+                    yield pending.popleft().result()
+            while pending:
                 yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
     finally:
         for future in pending:
             future.cancel()
@@ -80,11 +97,16 @@ def with_progress(items: Iterable[T], total: int, description: str, show: bool) 
     """Pass items through, and draw a bar on standard error once they prove slow."""
     remaining = iter(items)
     deadline = time.monotonic() + _QUIET_SECONDS
-    for done, item in enumerate(remaining, start=1):
-        yield item
-        if show and done < total and time.monotonic() > deadline:
-            from rich.console import Console
-            from rich.progress import track
+    try:
+        for done, item in enumerate(remaining, start=1):
+            yield item
+            if show and done < total and time.monotonic() > deadline:
+                from rich.console import Console
+                from rich.progress import track
 
-            console = Console(stderr=True)
-            yield from track(remaining, description, total, completed=done, console=console)
+                console = Console(stderr=True)
+                yield from track(remaining, description, total, completed=done, console=console)
+    finally:
+        # After Ctrl-C, a traceback would keep the work suspended, with its tasks and BLAS limit.
+        if isinstance(remaining, Generator):
+            remaining.close()
