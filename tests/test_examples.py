@@ -5,6 +5,7 @@ import runpy
 import sys
 
 import pytest
+from scipy import stats
 
 from tests.support import REFERENCE, ROOT, data_file
 
@@ -125,13 +126,29 @@ def test_simulation_robustness(run):
         assert ours == pytest.approx(published, abs=0.05)
 
 
+def zois_variances(pi, rho, mu, sigma2, n=500):
+    """The inverse of the Fisher information, which is diagonal."""
+    inner, v = n * (1 - pi), mu * (1 - mu)
+    of_mu = 1 / (inner * (3 / v + 1 / (sigma2 * v**3)))
+    return [pi * (1 - pi) / n, rho * (1 - rho) / (n * pi), of_mu, 2 * sigma2**2 / inner]
+
+
 def test_simulation_zois(run):
-    output = run("simulation_zois")
-    for label in ("pi", "rho", "mu", "sigma2", "alpha2", "beta2", "gamma3"):
-        for true, _, error, mean in rows(output, label):
-            # Within four standard errors of the mean of 20 replicates.
-            assert abs(mean - true) < 4 * (error / 20) ** 0.5
-            assert error < 0.25 * true**2
+    tables = run("simulation_zois").split("\nTable")[1:]
+    assert len(tables) == 4
+    least, most = stats.chi2(20).ppf([1e-4, 1 - 1e-4]) / 20
+    for number, table in enumerate(tables):
+        labels = re.findall(r"^(\w+) -?\d+\.", table, re.MULTILINE)
+        assert len(labels) == (4 if number < 2 else 10)
+        true, published, errors, means = zip(*(rows(table, x)[0] for x in labels), strict=True)
+        variances = zois_variances(*true) if number < 2 else list(published)
+        if number == 2:
+            # Those of alpha2 and beta2 are misprinted. By symmetry they are alpha3's and beta3's.
+            variances[1], variances[4] = published[2], published[5]
+        for value, variance, error, mean in zip(true, variances, errors, means, strict=True):
+            # The mean of 20 replicates is normal, and their squared error, to four decimals, is χ².
+            assert abs(mean - value) < 3.5 * (variance / 20) ** 0.5
+            assert least * variance - 5e-5 < error < most * variance + 5e-5
 
 
 def test_simulation_quasi_beta(run):

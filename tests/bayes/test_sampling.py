@@ -58,10 +58,12 @@ def test_the_car_market_posterior_is_clean():
     )
     posterior = model.sample(random_seed=1, progressbar=False)
     assert_clean(posterior, 400)
-    limits = model.fit().predict_interval(level=0.5)
-    assert ((limits["lower"] < posterior.predict()) & (posterior.predict() < limits["upper"])).all(
-        axis=None
-    )
+    # The posterior means lie within 0.5% of the fit. Their estimates add Monte Carlo error, which
+    # is 0.1% for the least certain share.
+    limits = posterior.predict_interval(level=0.6827)
+    error = (limits["upper"] - limits["lower"]) / 2 / np.sqrt(posterior.diagnose().ess_bulk)
+    fitted = model.fit().predict()
+    np.testing.assert_array_less(np.abs(posterior.predict() - fitted), 0.005 * fitted + 3 * error)
     np.testing.assert_allclose(posterior.residuals().mean(), 0, atol=0.05)
 
 

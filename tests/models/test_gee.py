@@ -240,14 +240,25 @@ def test_duplicated_rows_run_to_the_limit_and_give_a_usable_fit(corr):
 
 @pytest.mark.parametrize("corr", ["exchangeable", "ar1"])
 def test_a_strong_correlation_never_carries_the_mean_away(corr):
-    n_held = 0
+    n_held, found, anchors, variances = 0, [], [], []
     for seed in range(12):
+        data = panel(seed, most=8, rho=0.97, sigma2=30.0)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            fit = gee(panel(seed, most=8, rho=0.97, sigma2=30.0), corr).fit()
+            fit, anchor = gee(data, corr).fit(), gee(data, "independence").fit()
         n_held += any("under independence" in str(w.message) for w in caught)
         assert fit.converged
-        assert_allclose(fit.params["mean"], [0.3, 0.6, 0], atol=0.7)
+        found.append(fit.params["mean"])
+        anchors.append(anchor.params["mean"])
+        variances.append(anchor.bse["mean"] ** 2)
+    # The fit under independence cannot be carried away, and its errors are the yardstick. A more
+    # efficient estimate varies less than it, and so does their difference (Hausman, 1978).
+    found, anchors, truth = np.array(found), np.array(anchors), [0.3, 0.6, 0]
+    assert np.abs((found - anchors) / np.sqrt(variances)).max() < 3.5
+    error_of_mean = np.sqrt(np.mean(variances, axis=0) / 12)
+    assert np.abs((found.mean(axis=0) - truth) / error_of_mean).max() < 3
+    # x varies within clusters, so a strong correlation must sharpen its slope.
+    assert np.mean((found[:, 1] - 0.6) ** 2) < np.mean((anchors[:, 1] - 0.6) ** 2)
     assert n_held > 0
 
 
