@@ -6,13 +6,17 @@ WORKERS ?= 2
 # The matrices are small, so BLAS threads only get in the way of the test workers.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n $(WORKERS)
 
-.PHONY: demo test test-slow lint docs bench clean
+.PHONY: demo test test-lowest test-slow lint docs bench clean
 
 demo: $(VENV)/.package
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.test
 	$(PYTEST)
+
+# The oldest releases that pyproject.toml allows, apart from the usual ones. Use Python 3.11.
+test-lowest: $(VENV)/lowest/.test
+	OPENBLAS_NUM_THREADS=1 $(VENV)/lowest/bin/python -m pytest -n $(WORKERS)
 
 test-slow: $(VENV)/.test
 	$(PYTEST) -m slow
@@ -36,13 +40,22 @@ $(BIN)/uv:
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet uv
 
-install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -e '$(1)' \
-	|| $(BIN)/python -m pip install --quiet -e '$(1)'
+# The arguments are what to install, the environment's bin folder, and any further options.
+install = $(2)/uv pip install --quiet --compile-bytecode --python $(2)/python $(3) -e '$(1)' \
+	|| $(2)/python -m pip install --quiet $(3) -e '$(1)'
 
 $(VENV)/.package: pyproject.toml | $(BIN)/uv
-	$(call install,.)
+	$(call install,.,$(BIN))
 	touch $@
 
 $(VENV)/.test $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/uv
-	$(call install,.[$*])
+	$(call install,.[$*],$(BIN))
+	touch $@
+
+# Each lower bound is pinned exactly, so uv and pip install the same releases or else fail.
+$(VENV)/lowest/.test: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python -m pip install --quiet uv packaging
+	$(@D)/bin/python .ci/lowest.py > $(@D)/pins.txt
+	$(call install,.[test],$(@D)/bin,-c $(@D)/pins.txt)
 	touch $@
