@@ -2,11 +2,14 @@
 
 import difflib
 import inspect
+import sys
 import warnings
 from collections.abc import Collection, Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
+
+from pymc_simplex.printing import printable
 
 _PACKAGE = str(Path(__file__).parent)
 
@@ -28,7 +31,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(printable(message, sys.stderr), category, stacklevel=level)
 
 
 def listing(items: Collection[Any], most: int = 8) -> str:

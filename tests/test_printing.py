@@ -1,11 +1,12 @@
 """Printing on streams that cannot encode every character, as on Windows."""
 
 import io
-from contextlib import redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout
 
 import pytest
 
 import pymc_simplex as ps
+from pymc_simplex.errors import warn
 from pymc_simplex.printing import printable, printable_output
 from tests.cases import quick_sample, study
 from tests.support import ROOT
@@ -41,6 +42,7 @@ def results():
         *(result.summary() for result in (fit, posterior, *others)),
         fit.bootstrap(10, random_seed=1),
         ps.fit_mm(DATA["ends"]),
+        fit.gof()["note"].tolist(),
     ]
 
 
@@ -84,6 +86,11 @@ def test_other_libraries_output_is_covered_only_within_the_context():
         with pytest.raises(UnicodeEncodeError):
             print("…")
     assert output.buffer.getvalue() == b"a bar..."
+
+
+def test_a_warning_gets_stand_ins_too():
+    with redirect_stderr(stream("ascii")), pytest.warns(UserWarning, match=r"a\*p >= 2"):
+        warn("a·p ≥ 2")
 
 
 def test_the_examples_are_plain_ascii():

@@ -11,7 +11,7 @@ from pymc_simplex.families import Family
 
 
 def deviance_row(deviance: float, df: int) -> dict[str, object]:
-    note = "Cannot detect misfit: the fitted dispersion makes it n or n − p."
+    note = "Cannot detect misfit: the fitted dispersion makes it n or n - p."
     return {"statistic": deviance, "df": df, "pvalue": special.chdtrc(df, deviance), "note": note}
 
 
@@ -21,9 +21,9 @@ def normality_row(residuals: Array) -> dict[str, object]:
 
     # Shapiro and Wilk's p-value is reliable up to 5,000 values.
     name, test = (
-        ("Shapiro–Wilk", stats.shapiro)
+        ("Shapiro-Wilk", stats.shapiro)
         if len(residuals) <= 5000
-        else ("D'Agostino–Pearson", stats.normaltest)
+        else ("D'Agostino-Pearson", stats.normaltest)
     )
     statistic, pvalue = test(residuals)
     note = f"{name} test of normality: a small p-value points to the wrong distribution."

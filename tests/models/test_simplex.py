@@ -108,9 +108,11 @@ def test_robust_covariance_is_the_sandwich_and_the_default_with_weights():
     fit = ps.SimplexRegression("y ~ x | z", DATA, weights="w").fit()
     theta = fit.params.to_numpy()
     scores = approx_fprime(theta, row_logliks, centered=True) * weights[:, None]
-    bread = np.linalg.inv(approx_hess(theta, lambda t: weights @ row_logliks(t), 3e-4))
+    bread = np.linalg.inv(approx_hess(theta, lambda t: weights @ row_logliks(t)))
     assert fit.cov_type == "robust"
-    np.testing.assert_allclose(fit.cov_params(), bread @ scores.T @ scores @ bread, rtol=1e-4)
+    # The differences' rounding error is absolute, and one covariance is close to zero.
+    expected = bread @ scores.T @ scores @ bread
+    np.testing.assert_allclose(fit.cov_params(), expected, rtol=1e-4, atol=1e-8)
     repeated = ps.SimplexRegression("y ~ x | z", DATA.loc[DATA.index.repeat(DATA["w"])]).fit()
     np.testing.assert_allclose(fit.params, repeated.params)
     with pytest.raises(ValueError, match="weights"):
