@@ -13,7 +13,9 @@ from pymc_simplex.design.design import Design, Part
 from pymc_simplex.design.expressions import Context, parse
 from pymc_simplex.design.formula import PartFormula, parse_part
 from pymc_simplex.design.functions import CONSTANTS
-from pymc_simplex.design.table import Table, as_column, as_frame, copy_columns
+from pymc_simplex.design.groups import warn_of_merged_ids
+from pymc_simplex.design.margins import lost_in_r
+from pymc_simplex.design.table import Table, as_column, as_frame, as_series, copy_columns, unwrapped
 from pymc_simplex.design.tokens import label
 from pymc_simplex.design.variables import numbers
 from pymc_simplex.errors import DataError, FormulaError, count, name_rows, quoted, suggestion
@@ -41,15 +43,33 @@ def build_design(
     used = [*response, *(s for part in formulas.values() for s in part.sources), *sources.values()]
     context = _own_context(context, used, available)
     # A mistyped name after '-' would leave its column in the model.
-    _find_columns([s for f in formulas.values() for s in f.written], available, context)
+    _find_columns([s for f in formulas.values() for s in f.terms.written], available, context)
     table = copy_columns(frame, _find_columns(used, available, {*context, *arrays}))
-    table, notes = _drop_incomplete(Table({**table.columns, **arrays}, table.index))
+    table, notes = _drop_incomplete(Table({**table.columns, **arrays}, table.index, table.zones))
     if "weights" in sources:
         table, weight_notes = _drop_weightless(table, sources["weights"], context)
         notes += weight_notes
+    if "groups" in sources:
+        warn_of_merged_ids(sources["groups"], table)
     learnt = {name: Part.learn(parts[name], f, table, context) for name, f in formulas.items()}
+    notes += _notes_on_margins(formulas, learnt)
     origin = str(frame.attrs.get("source", ""))
     return Design(formula, table, list(response), learnt, sources, notes, origin, context)
+
+
+def _notes_on_margins(
+    formulas: Mapping[str, PartFormula], parts: Mapping[str, Part]
+) -> Iterator[str]:
+    for name, formula in formulas.items():
+        coded = {v.source for v in parts[name].variables if v.levels is not None}
+        for terms in (formula.terms, *(group.terms for group in formula.groups)):
+            if lost := lost_in_r(terms.stated, [s for s in terms.written if s in coded]):
+                shown = quoted(":".join(map(label, term)) or "1" for term in lost)
+                yield (
+                    f"The interactions of the {name} part span all their cells, and so include "
+                    f"{shown}, which R would leave out. Add that to the formula for the same "
+                    "model in both."
+                )
 
 
 def _own_context(
@@ -114,6 +134,7 @@ def _role_sources(
 
 
 def _aligned(values: Any, role: str, index: pd.Index) -> Any:
+    values = unwrapped(values)
     if np.shape(values) != (len(index),):
         raise DataError(
             f"{role} must be a column's name or one value for each of the {len(index)} rows; "
@@ -124,7 +145,7 @@ def _aligned(values: Any, role: str, index: pd.Index) -> Any:
             f"The index of {role} differs from the data's. Align the two, or pass "
             f"{role}.to_numpy() to match them by position."
         )
-    return as_column(values if isinstance(values, pd.Series) else pd.Series(values), role)
+    return as_column(as_series(values), role)
 
 
 def _find_columns(

@@ -12,8 +12,8 @@ import pandas as pd
 from formulaic import Formula as Algebra
 
 from pymc_simplex._typing import Array
+from pymc_simplex.design.algebra import MAX_COLUMNS, Term, Terms
 from pymc_simplex.design.expressions import Context
-from pymc_simplex.design.formula import MAX_COLUMNS, Term
 from pymc_simplex.design.table import Table
 from pymc_simplex.design.tokens import label
 from pymc_simplex.design.variables import Variable
@@ -33,9 +33,10 @@ class Encoder:
     products: Sequence[tuple[str, Product]]
 
     @classmethod
-    def learn(cls, terms: Sequence[Term], table: Table, context: Context) -> "Encoder":
-        sources = list(dict.fromkeys(source for term in terms for source in term))
+    def learn(cls, written: Terms, table: Table, context: Context) -> "Encoder":
+        sources = list(dict.fromkeys(source for term in written.terms for source in term))
         variables = [Variable.learn(source, table, context) for source in sources]
+        terms = _kept_terms(written, {v.source for v in variables if v.levels is not None})
         positions = tuple(tuple(sources.index(source) for source in term) for term in terms)
         # Each term spans this many columns at least, and coding its factors takes as long.
         sizes = [len(v.levels) if v.levels else v.width for v in variables]
@@ -91,6 +92,16 @@ class Encoder:
         if len(set(self.columns)) != width:
             repeated = next(name for name in self.columns if self.columns.count(name) > 1)
             raise FormulaError(f"Two terms would both be called {repeated!r}. Rename a column.")
+
+
+def _kept_terms(written: Terms, factors: set[str]) -> list[Term]:
+    """The stated terms, and the margins that they span: those that lack only factors."""
+    stated = [set(term) for term in written.stated]
+    return [
+        term
+        for term in written.terms
+        if term not in written.margins or any(s - factors <= set(term) <= s for s in stated)
+    ]
 
 
 def _check_width(width: int) -> None:

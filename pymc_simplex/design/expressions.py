@@ -1,7 +1,7 @@
 """Evaluating the variables of a formula, such as ``log(dose + 1)``, without ``eval``.
 
-Python's parser supplies the tree; the walker below knows columns, numbers, text, arithmetic,
-comparisons and calls by name, and nothing else.
+The walker below knows columns, numbers, text, arithmetic, comparisons and calls by name, and
+nothing else.
 """
 
 import ast
@@ -9,24 +9,26 @@ import inspect
 import json
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import lru_cache, partial, reduce
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pymc_simplex.design.dates import read_date
 from pymc_simplex.design.factors import Factor
-from pymc_simplex.design.functions import CONSTANTS, PLAIN, STEPPED, unknown_function
-from pymc_simplex.design.table import Table, as_column, as_number, is_date
-from pymc_simplex.design.tokens import Token, excerpt, tokenize
+from pymc_simplex.design.floats import as_decimals, is_narrow
+from pymc_simplex.design.functions import CONSTANTS, PLAIN, STEPPED, logical, unknown_function
+from pymc_simplex.design.legacy import Reading, reading_of
+from pymc_simplex.design.syntax import read_tree
+from pymc_simplex.design.table import Table, as_column, as_number, as_series, is_date
+from pymc_simplex.design.tokens import excerpt
 from pymc_simplex.design.transforms import STATEFUL, State
-from pymc_simplex.errors import FormulaError
+from pymc_simplex.errors import DataError, FormulaError
 
 Context = Mapping[str, Any]
 
-# R's operators, as the Python ones of the same precedence.
-_SPELLINGS = {"^": "**", "&": "and", "|": "or", "!": "not", "%%": "%", "%/%": "//", "%in%": "in"}
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -50,8 +52,6 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.GtE: operator.ge,
     ast.In: lambda x, values: np.isin(x, values),
 }
-_STRUCTURE = (ast.Name, ast.Constant, ast.List, ast.Call, ast.keyword, ast.Load, ast.Compare)
-_ALLOWED = (*_STRUCTURE, ast.BinOp, ast.UnaryOp, ast.BoolOp, *_ARITHMETIC, *_COMPARISONS)
 
 
 @dataclass(frozen=True)
@@ -69,22 +69,9 @@ class Expression:
 
 
 @lru_cache(maxsize=4096)
-def parse(source: str) -> Expression:
+def parse(source: str, tight_in: bool = True) -> Expression:
     """Parse a variable's text, refusing all that the walker does not know."""
-    tokens = tokenize(source)
-    text = " ".join(_as_python(token, i) for i, token in enumerate(tokens))
-    try:
-        tree = ast.parse(text, mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise FormulaError(
-            f"Cannot read {excerpt(source)} as an expression.{_hint(tokens)}"
-        ) from None
-    for node in ast.walk(tree):
-        _check_allowed(node, source)
-        if isinstance(node, ast.Name):
-            node.id = tokens[int(node.id[1:])].name
-        elif isinstance(node, ast.keyword):
-            node.arg = tokens[int(str(node.arg)[1:])].name
+    tree = read_tree(source, tight_in)
     calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
     return Expression(
         tree,
@@ -92,41 +79,6 @@ def parse(source: str) -> Expression:
         tuple(sorted(calls, key=lambda call: call.col_offset)),
         tuple(n for node in ast.walk(tree) for part in _jumps(node) for n in _value_names(part)),
     )
-
-
-def _as_python(token: Token, position: int) -> str:
-    if token.is_name:
-        # Placeholders let a column be called `body fat`, sepal.len or yield.
-        return f"_{position}"
-    if token.kind == "string":
-        return repr(token.text[1:-1])
-    return _SPELLINGS.get(token.text, token.text)
-
-
-def _hint(tokens: list[Token]) -> str:
-    has_range = any(token.text == ":" for token in tokens)
-    return " Write out a range such as 1:3 as c(1, 2, 3)." if has_range else ""
-
-
-def _check_allowed(node: ast.AST, source: str) -> None:
-    if (
-        not isinstance(node, _ALLOWED)
-        or (isinstance(node, ast.Call) and not isinstance(node.func, ast.Name))
-        or (isinstance(node, ast.keyword) and node.arg is None)
-        or (isinstance(node, ast.Compare) and len(node.ops) > 1)
-    ):
-        raise FormulaError(
-            f"{excerpt(source)} is not allowed in a formula, which may use columns, arithmetic, "
-            "comparisons and named functions. Pass your own function in context=."
-        )
-    # R reads a * b %% c as a * (b %% c), and Python as (a * b) % c.
-    if _is_operation(node, ast.Mod, ast.FloorDiv):
-        left = next(ast.iter_child_nodes(node))
-        if _is_operation(left, ast.Mult, ast.Div) and _start(left) == _start(node):
-            raise FormulaError(f"Add brackets to {excerpt(source)}, to show which comes first.")
-
-
-_start = operator.attrgetter("col_offset")
 
 
 def _is_operation(node: ast.AST, *operators: type) -> bool:
@@ -163,12 +115,12 @@ def evaluate(source: str, table: Table, context: Context, states: dict[str, Stat
     ``states`` holds what each stateful call has learnt. A call that has no entry yet learns from
     these rows and adds one.
     """
-    expression = parse(source)
+    expression = parse(source, reading_of(context).tight_in)
     try:
         with np.errstate(all="ignore"):
             value = _Walker(expression, table, context, states).visit(expression.tree)
         return _as_variable(value, source, len(table))
-    except FormulaError:
+    except (DataError, FormulaError):
         raise
     except (TypeError, ValueError, ArithmeticError, RecursionError) as error:
         raise FormulaError(
@@ -178,7 +130,9 @@ def evaluate(source: str, table: Table, context: Context, states: dict[str, Stat
 
 def _as_variable(value: Any, source: str, n: int) -> Any:
     if isinstance(value, Factor):
-        return Factor(_as_variable(value.values, source, n), value.contrast, value.levels)
+        return replace(value, values=_as_variable(value.values, source, n))
+    if np.ma.is_masked(value):
+        value = as_number(value) if value.dtype.kind in "biuf" else as_series(value)
     if isinstance(value, pd.Series) or (np.ndim(value) == 1 and _is_text(value)):
         value = as_column(pd.Series(value), source)
     elif not isinstance(value, pd.Categorical):
@@ -203,6 +157,10 @@ class _Walker(ast.NodeVisitor):
     context: Context
     states: dict[str, State]
 
+    @property
+    def _reading(self) -> Reading:
+        return reading_of(self.context)
+
     def visit_Constant(self, node: ast.Constant) -> Any:
         return node.value
 
@@ -212,7 +170,8 @@ class _Walker(ast.NodeVisitor):
     def visit_Name(self, node: ast.Name) -> Any:
         for scope in (self.table.columns, self.context, CONSTANTS):
             if node.id in scope:
-                return scope[node.id]
+                value = scope[node.id]
+                return self._at_step(value) if node.id in self.expression.stepped else value
         raise FormulaError(
             f"The formula uses {node.id!r}, which is not a column. Pass it in context=."
         )
@@ -221,32 +180,75 @@ class _Walker(ast.NodeVisitor):
         return _ARITHMETIC[type(node.op)](self._number(node.left), self._number(node.right))
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> Any:
-        return _ARITHMETIC[type(node.op)](self._number(node.operand))
+        operand = self._number(node.operand)
+        value = _ARITHMETIC[type(node.op)](operand)
+        return self._test(value, np.isnan(operand)) if isinstance(node.op, ast.Not) else value
 
     def visit_BoolOp(self, node: ast.BoolOp) -> Any:
-        return reduce(_ARITHMETIC[type(node.op)], map(self._number, node.values))
+        left, right = map(self._number, node.values)
+        # One false side settles &, and one true side |, whatever the other is.
+        settles = np.equal if isinstance(node.op, ast.And) else np.greater
+        settled = settles(np.abs(left), 0) | settles(np.abs(right), 0)
+        undefined = (np.isnan(left) | np.isnan(right)) & ~settled
+        return self._test(_ARITHMETIC[type(node.op)](left, right), undefined)
 
     def visit_Compare(self, node: ast.Compare) -> Any:
+        kind = type(node.ops[0])
         sides = [self.visit(node.left), self.visit(node.comparators[0])]
-        if any(is_date(side) for side in sides):
-            sides = [np.datetime64(s) if isinstance(s, str) else s for s in sides]
-        if isinstance(node.ops[0], ast.Eq | ast.NotEq | ast.In):
+        sides = self._with_dates([as_number(s) if np.ma.is_masked(s) else s for s in sides], node)
+        if kind in (ast.Eq, ast.NotEq, ast.In):
             sides = [np.asarray(s.values if isinstance(s, Factor) else s) for s in sides]
+            sides = [self._at_step(side) for side in sides]
             _require_alike(*sides)
-        return _COMPARISONS[type(node.ops[0])](*sides)
+        truth = _COMPARISONS[kind](*sides)
+        return truth if kind is ast.In else self._test(truth, pd.isna(sides[0]) | pd.isna(sides[1]))
+
+    def _test(self, truth: Any, undefined: Any) -> Any:
+        return logical(truth, undefined) if self._reading.undefined else truth
+
+    def _at_step(self, value: Any) -> Any:
+        is_decimal = self._reading.decimal_floats and is_narrow(value)
+        return as_decimals(value) if is_decimal and not np.ma.is_masked(value) else value
+
+    def _dates_in(self, node: ast.AST) -> list[str]:
+        return [name for name in _value_names(node) if is_date(self.table.columns.get(name))]
+
+    def _zone(self, node: ast.AST) -> str | None:
+        """The time zone of the first dates that have one."""
+        zones = self.table.zones
+        return next((zones[name] for name in self._dates_in(node) if name in zones), None)
+
+    def _with_dates(self, sides: list[Any], node: ast.AST) -> list[Any]:
+        """The sides of a comparison, as instants or else as days if dates take part."""
+        names, zone = self._dates_in(node), self._zone(node)
+        if not (names or any(map(is_date, sides))):
+            return sides
+        if any(isinstance(s, pd.Categorical | Factor) for s in sides) or all(map(_is_text, sides)):
+            return sides
+        if zone not in (None, "UTC") and (naive := set(names) - set(self.table.zones)):
+            raise ValueError(
+                f"{min(naive)!r} has no time zone, but is compared with dates in {zone}. "
+                "Give it one with dt.tz_localize"
+            )
+        sides = [_as_instants(side, zone) if _is_text(side) else side for side in sides]
+        return sides if all(map(is_date, sides)) else [as_number(side) for side in sides]
 
     def visit_Call(self, node: ast.Call) -> Any:
         name = _called(node)
         args = [self.visit(argument) for argument in node.args]
         options = {str(keyword.arg): self.visit(keyword.value) for keyword in node.keywords}
         if callable(self.context.get(name)):
-            return _call_users(self.context[name], args, options)
+            value = _call_users(self.context[name], args, options)
+            is_unmasked = np.ma.isMaskedArray(value) and not self._reading.undefined
+            return value.data if is_unmasked else value
         options = {option.replace(".", "_"): value for option, value in options.items()}
         known = _own_name(name)
+        if known == "cut":
+            options.setdefault("tz", self._zone(node))
         if known in STATEFUL:
             return self._call_stateful(node, STATEFUL[known], args, options)
         if known in PLAIN:
-            return _call_ours(name, PLAIN[known], args, options)
+            return _call_ours(name, self._reading.functions.get(known, PLAIN[known]), args, options)
         raise FormulaError(unknown_function(name, [*PLAIN, *STATEFUL]))
 
     def _number(self, node: ast.expr) -> Any:
@@ -261,6 +263,13 @@ class _Walker(ast.NodeVisitor):
         if key not in self.states:
             self.states[key] = json.loads(json.dumps(state, default=lambda array: array.tolist()))
         return value
+
+
+def _as_instants(dates: Any, zone: str | None) -> Any:
+    """Dates written as text, or given in ``context`` as objects."""
+    if np.ndim(dates):
+        return np.array([read_date(str(date), zone) for date in dates])
+    return read_date(str(dates), zone)
 
 
 def _require_alike(left: Any, right: Any) -> None:
@@ -292,7 +301,7 @@ def _call_users(function: Callable[..., Any], args: list[Any], options: dict[str
 
     def series(value: Any) -> Any:
         is_column = isinstance(value, np.ndarray | pd.Categorical) and value.ndim == 1
-        return pd.Series(value, copy=True) if is_column else value
+        return as_series(value).copy() if is_column else value
 
     result = function(*map(series, args), **{name: series(v) for name, v in options.items()})
     return as_column(result, "a function's result") if isinstance(result, pd.Series) else result

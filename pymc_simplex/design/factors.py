@@ -1,7 +1,9 @@
 """Categorical variables: their levels, codes and contrasts."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from formulaic.transforms import ContrastsRegistry
 
 from pymc_simplex._typing import Array
 from pymc_simplex.design.table import Column
+from pymc_simplex.errors import DataError, quoted
 
 SCHEMES = ("treatment", "sum", "helmert", "poly")
 
@@ -20,6 +23,16 @@ class Contrast:
 
     scheme: str = "treatment"
     reference: Any = None
+    #: R's arguments, as in ``contr.treatment(n, base)``: how many levels, and which by its place.
+    n: int | None = None
+    base: int | None = None
+
+
+@dataclass(frozen=True)
+class Place:
+    """A number that R reads as a level's place, counted from 1."""
+
+    number: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +42,8 @@ class Factor:
     values: Column
     contrast: Contrast = Contrast()
     levels: Sequence[Any] | None = None
+    #: The levels, or their places, that ``relevel`` moved to the front, one after another.
+    moved: tuple[Any, ...] = ()
 
 
 def plain(level: Any) -> Any:
@@ -51,8 +66,46 @@ def factorize(values: Column) -> tuple[Array, list[Any]]:
 def recode(values: Column, levels: Sequence[Any]) -> Array:
     """Each value's position among ``levels``, or -1."""
     codes, found = factorize(values)
+    return np.array([*locate(found, levels), -1])[codes]
+
+
+def locate(labels: Sequence[Any], levels: Sequence[Any]) -> list[int]:
+    """Each label's position among ``levels``, or -1, whichever type a file's reader gave it.
+
+    The number 7 finds "7", "007" or "7.0" and the reverse, but text finds only the same text.
+    """
     position = {level: i for i, level in enumerate(levels)}
-    return np.array([*(position.get(level, -1) for level in found), -1])[codes]
+    if all(label in position for label in labels):
+        return [position[label] for label in labels]
+    texts = {str(level): i for i, level in enumerate(levels)}
+    numbers: dict[Decimal | None, list[int]] = {}
+    for i, level in enumerate(levels):
+        numbers.setdefault(_number(level), []).append(i)
+
+    def find(label: Any) -> int:
+        if (exact := position.get(label, texts.get(str(label)))) is not None:
+            return exact
+        if (number := _number(label)) is None:
+            return -1
+        is_text = isinstance(label, str)
+        alike = [i for i in numbers.get(number, []) if not (is_text and isinstance(levels[i], str))]
+        if len(alike) > 1:
+            raise DataError(
+                f"The label {label!r} could be any of {quoted(levels[i] for i in alike)}. "
+                "Give it as it was in the fitted rows."
+            )
+        return alike[0] if alike else -1
+
+    return [find(label) for label in labels]
+
+
+def _number(label: Any) -> Decimal | None:
+    """The number that a label spells. A float that was a float32 spells its shortest decimal."""
+    if isinstance(label, float) and abs(label) < 2**24 and float(np.float32(label)) == label:
+        return Decimal(str(np.float32(label)))
+    if isinstance(label, str):
+        return Decimal(label) if re.fullmatch(r" *[-+]?(\d+\.?\d*|\.\d+) *", label) else None
+    return None if isinstance(label, bool) or pd.isna(label) else Decimal(str(label))
 
 
 def coding(levels: Sequence[Any], contrast: Contrast, reduced: bool) -> tuple[Array, list[str]]:

@@ -1,14 +1,16 @@
 """The model's own copy of the user's columns, in three plain types."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pymc_simplex._typing import Array
-from pymc_simplex.errors import DataError, listing, name_rows, quoted
+from pymc_simplex.design.dates import zone_name, zone_of
+from pymc_simplex.design.floats import may_have_merged
+from pymc_simplex.errors import DataError, listing, name_rows, quoted, warn
 
 #: Numbers or booleans, dates (both NumPy arrays), or a ``pd.Categorical``.
 Column: TypeAlias = Any
@@ -22,15 +24,18 @@ class Table:
 
     columns: Mapping[str, Column]
     index: pd.Index
+    #: The time zone of each column of dates that had one. Such a column itself is in UTC.
+    zones: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.index)
 
     def take(self, rows: Array | slice) -> "Table":
-        return Table({name: c[rows] for name, c in self.columns.items()}, self.index[rows])
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return Table(columns, self.index[rows], self.zones)
 
     def assign(self, name: str, column: Column) -> "Table":
-        return Table({**self.columns, name: column}, self.index)
+        return replace(self, columns={**self.columns, name: column})
 
     def missing(self, names: Iterable[str]) -> Array:
         """Whether each row lacks a value in any of the named columns."""
@@ -48,12 +53,14 @@ def as_frame(data: Any) -> pd.DataFrame:
         if data and all(np.isscalar(value) for value in data.values()):
             return pd.DataFrame([data])
         try:
-            return pd.DataFrame(dict(data), copy=False)
+            return pd.DataFrame({name: unwrapped(v) for name, v in data.items()}, copy=False)
         except ValueError as error:
             shapes = listing([f"{name!r}: {np.shape(column)}" for name, column in data.items()])
             raise DataError(
                 f"The columns must be one-dimensional and equally long; got {shapes}."
             ) from error
+    if hasattr(data, "get_columns"):
+        return as_frame({column.name: column for column in data.get_columns()})
     if hasattr(data, "to_pandas"):
         return _from_arrow(data)
     raise DataError(
@@ -63,12 +70,51 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 
 def _from_arrow(data: Any) -> pd.DataFrame:
-    """Arrow lists unordered levels as they appear, which would let row order pick the reference."""
     frame = as_frame(data.to_pandas())
     for name, dtype in frame.dtypes.items():
-        if isinstance(dtype, pd.CategoricalDtype) and not dtype.ordered:
-            frame[name] = frame[name].cat.reorder_categories(dtype.categories.sort_values())
+        if isinstance(dtype, pd.CategoricalDtype):
+            frame[name] = _in_order(frame[name].array)
+        elif dtype == np.float64 and may_have_merged(frame[name].to_numpy()):
+            frame[name] = unwrapped(data[name])
     return frame
+
+
+def _from_arrow_column(column: Any) -> Any:
+    """A pandas array, or a list where pandas would turn long integers with gaps into floats."""
+    # Arrow has no 128-bit integers, so polars cannot hand them over.
+    if not str(getattr(column, "dtype", "")).endswith("Int128"):
+        series = column.to_pandas()
+        if isinstance(series.dtype, pd.CategoricalDtype):
+            return _in_order(series.array)
+        if series.dtype != np.float64 or not may_have_merged(series.to_numpy()):
+            return series.array
+    return column.to_pylist() if hasattr(column, "to_pylist") else column.to_list()
+
+
+def _in_order(factor: pd.Categorical) -> pd.Categorical:
+    """Arrow lists unordered levels as they appear, which would let row order pick the reference."""
+    return factor if factor.ordered else factor.reorder_categories(factor.categories.sort_values())
+
+
+def unwrapped(values: Any) -> Any:
+    """One column in a form from which pandas loses no mask, order of levels or digit."""
+    if hasattr(values, "to_delayed"):
+        values = values.compute()
+    if type(values).__module__.startswith(("polars", "pyarrow")) and hasattr(values, "to_pandas"):
+        values = _from_arrow_column(values)
+    if np.ma.isMaskedArray(values) and values.ndim == 1:
+        if values.dtype.kind in "fMm" or not np.ma.is_masked(values):
+            return pd.Series(values).array
+        values = values.tolist()
+    if isinstance(values, list | tuple):
+        values = [None if value is np.ma.masked else value for value in values]
+        if any(isinstance(value, int | np.integer) and abs(int(value)) > 2**53 for value in values):
+            return np.array(values, dtype=object)
+    return values
+
+
+def as_series(values: Any) -> pd.Series:
+    return values if isinstance(values, pd.Series) else pd.Series(unwrapped(values))
 
 
 def copy_columns(frame: pd.DataFrame, names: Iterable[str], tags: Collection[str] = ()) -> Table:
@@ -77,7 +123,7 @@ def copy_columns(frame: pd.DataFrame, names: Iterable[str], tags: Collection[str
     Those among ``tags`` only name things, and may mix numbers with text, as in ``[7, "new"]``.
     """
     labels = {str(label): label for label in frame.columns}
-    columns = {}
+    columns, zones = {}, {}
     for name in names:
         series = frame[labels[name]]
         if series.ndim != 1:
@@ -85,7 +131,14 @@ def copy_columns(frame: pd.DataFrame, names: Iterable[str], tags: Collection[str
         if name in tags and pd.api.types.infer_dtype(series) in ("mixed", "mixed-integer"):
             series = series.map(_as_text, na_action="ignore")
         columns[name] = as_column(series, name)
-    return Table(columns, frame.index.copy(deep=True))
+        if is_date(columns[name]) and (zone := zone_of(series)) is not None:
+            zones[name] = zone_name(zone) or _unnamed_zone(name)
+    return Table(columns, frame.index.copy(deep=True), zones)
+
+
+def _unnamed_zone(name: str) -> str:
+    warn(f"The time zone of {name!r} has no name, so UTC is used. Give it one with dt.tz_convert.")
+    return "UTC"
 
 
 def _as_text(value: Any) -> str:
@@ -99,6 +152,11 @@ def as_column(series: pd.Series, name: str) -> Column:
         return series.to_numpy(copy=True)
     if isinstance(dtype, pd.CategoricalDtype):
         return series.array.copy()
+    if getattr(getattr(dtype, "pyarrow_dtype", None), "ordered", False):
+        return series.array.__arrow_array__().to_pandas().array.copy()
+    if dtype.kind == "f":
+        width = getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", float))
+        return series.to_numpy(dtype=width, na_value=np.nan, copy=True)
     if isinstance(dtype, pd.ArrowDtype | pd.SparseDtype) and dtype.kind in "OU":
         series = series.astype(object)
     if dtype.kind == "m":
@@ -108,11 +166,8 @@ def as_column(series: pd.Series, name: str) -> Column:
         return (
             pd.DatetimeIndex(pd.to_datetime(series, utc=True)).tz_localize(None).to_numpy().copy()
         )
-    if content == "integer" and not series.hasnans:
-        return series.to_numpy(dtype=np.int64, copy=True)
-    if content == "integer" and series.dropna().abs().max() > 2**53:
-        # Long identifiers with gaps: as floats, different ones would become equal.
-        return pd.Categorical(series.astype("Int64"))
+    if content in ("integer", "decimal") and (whole := _as_whole(series, content)) is not None:
+        return whole
     if content in _NUMBERS:
         return series.to_numpy(dtype=float, na_value=np.nan, copy=True)
     if content in ("string", "boolean"):
@@ -124,12 +179,38 @@ def as_column(series: pd.Series, name: str) -> Column:
     )
 
 
+def _as_whole(series: pd.Series, content: str) -> Column | None:
+    """Whole numbers in a type that keeps them apart, or ``None`` where floats will do."""
+    present = series.dropna()
+    if not len(present):
+        return None
+    low, high = present.min(), present.max()
+    is_long = low < -(2**53) or high > 2**53
+    if content == "decimal" and not (is_long and all(_is_whole(value) for value in present)):
+        return None
+    if not series.hasnans and low >= -(2**63) and high < 2**63:
+        return series.to_numpy(dtype=np.int64, copy=True)
+    if not is_long:
+        return None
+    # Long identifiers: as floats, different ones would become equal.
+    levels = sorted(set(map(int, present)))
+    position = {level: code for code, level in enumerate(levels)}
+    codes = [-1 if pd.isna(value) else position[int(value)] for value in series]
+    return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
+
+
+def _is_whole(decimal: Any) -> bool:
+    return decimal.is_finite() and decimal == int(decimal)
+
+
 def is_date(column: Column) -> bool:
     return isinstance(column, np.ndarray | np.generic) and column.dtype.kind == "M"
 
 
 def as_number(value: Any) -> Array:
     """Floats for arithmetic. Dates count in days since 1970, as in R."""
+    if np.ma.isMaskedArray(value):
+        return np.where(np.ma.getmaskarray(value), np.nan, as_number(value.data))
     if is_date(value):
         return (value - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
     if isinstance(value, pd.Categorical) and value.categories.inferred_type == "boolean":

@@ -9,7 +9,7 @@ import pandas as pd
 from pymc_simplex._typing import Array
 from pymc_simplex.design.expressions import Context, evaluate, parse
 from pymc_simplex.design.factors import Contrast, Factor, coding, factorize, recode
-from pymc_simplex.design.formula import MAX_COLUMNS
+from pymc_simplex.design.levels import arrange
 from pymc_simplex.design.table import Table, as_number
 from pymc_simplex.design.tokens import label
 from pymc_simplex.design.transforms import State
@@ -39,8 +39,7 @@ class Variable:
             value = Factor(value)
         if not isinstance(value, Factor):
             return cls(source, states, 1 if value.ndim == 1 else value.shape[1])
-        levels = _training_levels(value, source)
-        reference = _reference(value.contrast.reference, levels, source)
+        levels, reference = arrange(value, source)
         return cls(source, states, 1, levels, value.contrast.scheme, reference)
 
     def suffixes(self, reduced: bool) -> list[str]:
@@ -140,34 +139,3 @@ def _refuse_stray_text(value: pd.Categorical, source: str, table: Table) -> None
         raise DataError(
             f"{_not_numbers(value, source, table)} If it is a factor, write C({source})."
         )
-
-
-def _training_levels(factor: Factor, source: str) -> list[Any]:
-    if factor.values.ndim != 1:
-        raise FormulaError(f"{source} has several columns, so it cannot be a factor.")
-    levels = factorize(factor.values)[1]
-    if factor.levels is not None:
-        # As in R, the level 2 may be given as "2".
-        found = {str(level): level for level in levels}
-        wanted = dict.fromkeys(map(str, factor.levels))
-        if unlisted := [level for level in found if level not in wanted]:
-            raise DataError(f"The data have the levels {quoted(unlisted)}; add them to {source}.")
-        levels = [found[level] for level in wanted if level in found]
-    if len(levels) > MAX_COLUMNS:
-        raise FormulaError(
-            f"{label(source)!r} has {len(levels):,} levels, and a part may have {MAX_COLUMNS:,} "
-            f"columns. Use a group term such as (1 | {source}), or merge levels."
-        )
-    if len(levels) < 2:
-        raise DataError(
-            f"{label(source)!r} has only the level {quoted(levels)} in the rows used, so it has "
-            "no effect to estimate. Remove it from the formula."
-        )
-    return levels
-
-
-def _reference(given: Any, levels: list[Any], source: str) -> Any:
-    found = {str(level): level for level in levels}
-    if given is not None and str(given) not in found:
-        raise FormulaError(f"The reference level in {source} is not among {quoted(levels)}.")
-    return None if given is None else found[str(given)]

@@ -9,7 +9,7 @@ import pandas as pd
 from pymc_simplex._typing import Array
 from pymc_simplex.design.build import backtick_hint, build_design
 from pymc_simplex.design.expressions import Context
-from pymc_simplex.design.table import as_frame
+from pymc_simplex.design.table import as_frame, as_number
 from pymc_simplex.errors import (
     ConvergenceWarning,
     DataError,
@@ -105,6 +105,8 @@ def fit_many(
 
 def _fit_columns(problem: Problem, rows: Array, columns: Array) -> Batch:
     unset = np.full(len(problem.labels), np.nan)
+    if np.ma.isMaskedArray(columns):
+        columns = as_number(columns)
     return fit_block(problem, Settings(unset, unset, tol=_TOL), np.asarray(columns)[rows].T)
 
 
@@ -144,9 +146,10 @@ def _matrix(responses: Any, index: pd.Index, labelled: bool) -> tuple[Any, pd.In
                 f"The responses {quoted(text)} do not hold numbers. Convert or drop them."
             )
         names, responses = frame.columns.copy(), frame.to_numpy(dtype=float, na_value=np.nan)
-    elif np.ma.isMaskedArray(responses):
-        responses = np.ma.filled(responses.astype(float), np.nan)
-    elif not hasattr(responses, "to_delayed"):
+    elif isinstance(responses, list | tuple):
+        # Rows that are masked arrays keep their masks, which _fit_columns reads.
+        responses = np.ma.asarray(responses)
+    elif not (np.ma.isMaskedArray(responses) or hasattr(responses, "to_delayed")):
         responses = np.asarray(responses)
     shape = responses.shape
     if (

@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pymc_simplex._typing import Array
-from pymc_simplex.design.table import Table, as_column
+from pymc_simplex.design.table import Table, as_column, as_series, unwrapped
 from pymc_simplex.design.variables import numbers
 from pymc_simplex.errors import ConvergenceWarning, DataError, check_count, count, name_rows, warn
 from pymc_simplex.families import ZOISFamily
@@ -43,9 +42,10 @@ def fit_mm(y: Any, *, maxiter: int = 1000, tol: float = 1e-10) -> MMFit:
 
 def _proportions(y: Any) -> Array:
     """The values that are not missing, checked as a response is."""
+    y = unwrapped(y)
     if np.ndim(y) != 1:
         raise DataError(f"y must be one column of proportions; it has the shape {np.shape(y)}.")
-    series = y if isinstance(y, pd.Series) else pd.Series(y)
+    series = as_series(y)
     if series.isna().all():
         raise DataError("y has no values.")
     table = Table({"y": as_column(series, "y")}, series.index)

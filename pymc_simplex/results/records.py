@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,12 @@ import pandas as pd
 from pymc_simplex._typing import Array
 from pymc_simplex.bayes.defaults import Priors
 from pymc_simplex.bayes.priors import prior_from_state, prior_state
+from pymc_simplex.design import legacy
 from pymc_simplex.design.build import own_entries
+from pymc_simplex.design.dates import zone_name
 from pymc_simplex.design.design import Design
 from pymc_simplex.design.factors import plain
+from pymc_simplex.design.rereading import reads_otherwise
 from pymc_simplex.design.table import Table
 from pymc_simplex.errors import FormulaError, quoted
 from pymc_simplex.families import Family
@@ -32,7 +36,8 @@ class Record(NamedTuple):
             self.facts[key] = {"type": "array", "dtype": dtype.str}
         elif isinstance(dtype, pd.DatetimeTZDtype):
             self.put_column(f"{key}_utc", column.tz_convert(None))
-            self.facts[key] = {"type": "zoned", "zone": _zone_name(dtype.tz)}
+            # Without a name for the zone, the same instants are shown in UTC.
+            self.facts[key] = {"type": "zoned", "zone": zone_name(dtype.tz) or "UTC"}
         elif isinstance(dtype, pd.PeriodDtype):
             self.arrays[key] = column.asi8
             self.facts[key] = {"type": "periods", "freq": column.freqstr}
@@ -92,15 +97,6 @@ def _as_netcdf(values: Array) -> Array:
     return values.astype(float, copy=False) if values.dtype.kind == "f" else values
 
 
-def _zone_name(zone: Any) -> str:
-    """A name that pandas reads back. Without one, the same instants are shown in UTC."""
-    try:
-        pd.Timestamp(0, tz=str(zone))
-    except (KeyError, ValueError):
-        return "UTC"
-    return str(zone)
-
-
 def _as_json(label: Any) -> Any:
     """A label of a row or a level. One of a type that is not listed here becomes its text."""
     if isinstance(label, str):
@@ -126,7 +122,9 @@ def model_record(spec: Specification, priors: Priors, fixed: Array) -> Record:
         "family": {"key": spec.family.key, "options": spec.family.options()},
         "correlation": dict(spec.correlation),
         "context": list(spec.design.context),
+        "reading": legacy.reading_of(spec.design.context).version,
         "columns": list(table.columns),
+        "zones": dict(table.zones),
         "parameters": [list(label) for label in spec.problem.labels],
         "priors": [prior_state(priors[label]) for label in spec.problem.labels],
     }
@@ -147,7 +145,11 @@ def read_model(record: Record, context: Mapping[str, Any]) -> tuple[Specificatio
         )
     own = own_entries(context, facts["context"])
     columns = {name: record.get_column(f"column_{i}") for i, name in enumerate(facts["columns"])}
-    design = Design.from_state(facts["design"], Table(columns, record.get_index("index")), own)
+    table = Table(columns, record.get_index("index"), facts.get("zones", {}))
+    is_first = facts.get("reading", legacy.FIRST.version) == legacy.FIRST.version
+    design = Design.from_state(
+        facts["design"], table, legacy.FirstContext(own) if is_first else own
+    )
     family = Family.registry[facts["family"]["key"]](**facts["family"]["options"])
     spec = Specification(design, family, facts["correlation"])
     if not _gives_the_same(spec, record):
@@ -157,6 +159,8 @@ def read_model(record: Record, context: Mapping[str, Any]) -> tuple[Specificatio
                 f"the same {quoted(own)} as then."
             )
         raise ValueError("its formula no longer gives the saved design")
+    if "reading" not in facts and reads_otherwise(design, spec.formulas):
+        spec = replace(spec, design=replace(design, notes=[*design.notes, legacy.NOTE]))
     priors = dict(zip(spec.problem.labels, map(prior_from_state, facts["priors"]), strict=True))
     return spec, priors, record.arrays["fixed"]
 

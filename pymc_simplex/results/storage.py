@@ -10,6 +10,7 @@ only files whose seal holds.
 
 import hashlib
 import json
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
@@ -20,7 +21,7 @@ from pymc_simplex._version import __version__
 from pymc_simplex.errors import DataError, FormulaError
 from pymc_simplex.results.records import Record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ARRAYS = "result"
 _SEAL = b"\npymc_simplex sha256 "
 _SEAL_SIZE = len(_SEAL) + 64
@@ -95,11 +96,14 @@ def load(path: PathLike, *, context: Mapping[str, Any] | None = None) -> Any:
     file = Path(path).expanduser()
     if not file.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
-    _check_seal(file)
     try:
-        record = _read(file)
+        # One handle serves the seal and the reader. Given a path, xarray would reuse the handle
+        # of any other reader, which may be that of a file since replaced.
+        with file.open("rb") as opened:
+            _check_seal(opened, file)
+            record = _read(opened, file)
         return Saveable._kinds[record.facts["kind"]]._from_record(record, context or {})
-    except (DataError, FormulaError):
+    except (DataError, FormulaError, PermissionError):
         raise
     except (OSError, LookupError, TypeError, ValueError) as error:
         raise DataError(
@@ -108,24 +112,24 @@ def load(path: PathLike, *, context: Mapping[str, Any] | None = None) -> Any:
         ) from error
 
 
-def _check_seal(path: Path) -> None:
-    with path.open("rb") as file:
-        if file.read(len(_HDF5)) != _HDF5:
-            raise DataError(f"{path} is not a result saved by pymc_simplex, or is damaged.")
-        if _seal(file, path.stat().st_size - _SEAL_SIZE) != file.read():
-            raise DataError(
-                f"{path} is damaged, or was last written by another program or a newer version of "
-                "pymc_simplex. Restore it from a copy, upgrade, or fit and save again."
-            )
+def _check_seal(file: BinaryIO, path: Path) -> None:
+    if file.read(len(_HDF5)) != _HDF5:
+        raise DataError(f"{path} is not a result saved by pymc_simplex, or is damaged.")
+    if _seal(file, os.fstat(file.fileno()).st_size - _SEAL_SIZE) != file.read():
+        raise DataError(
+            f"{path} is damaged, or was last written by another program or a newer version of "
+            "pymc_simplex. Restore it from a copy, upgrade, or fit and save again."
+        )
 
 
-def _read(file: Path) -> Record:
+def _read(file: BinaryIO, path: Path) -> Record:
     import xarray as xr
 
+    file.seek(0)
     with xr.open_datatree(file, engine="h5netcdf") as tree:
         if (version := int(tree.attrs["format_version"])) > FORMAT_VERSION:
             raise DataError(
-                f"{file} has format version {version}, from a newer pymc_simplex; this one "
+                f"{path} has format version {version}, from a newer pymc_simplex; this one "
                 f"({__version__}) reads up to {FORMAT_VERSION}. Upgrade pymc_simplex to open it."
             )
         groups = {name: child.to_dataset().load() for name, child in tree.children.items()}

@@ -99,6 +99,30 @@ def test_the_reference_level_can_be_chosen(term, levels):
     assert list(design(term, DATA))[1:] == [f"{term}[T.{level}]" for level in levels]
 
 
+@pytest.mark.parametrize(
+    ("term", "levels"),
+    [
+        ("C(k, Treatment(4))", "123"),
+        ("C(k, contr.treatment(2))", "134"),
+        ("C(k, contr.treatment(base=3))", "124"),
+        ("relevel(k - 1, 1)", "023"),
+        ("relevel(factor(k + 5), 8)", "679"),
+    ],
+)
+def test_a_number_that_r_would_refuse_names_the_reference(term, levels):
+    assert list(design(term, DATA))[1:] == [f"{term}[T.{level}]" for level in levels]
+
+
+def test_a_place_that_is_also_another_levels_name_is_pointed_out():
+    with pytest.warns(UserWarning, match="counts the levels as in R, and picks 0"):
+        assert list(design("relevel(factor(k - 1), 1)", DATA))[1].endswith("[T.1]")
+
+
+@pytest.mark.parametrize(("nested", "same"), [("h %in% g", "g / h"), ("g + x %in% g", "g / x")])
+def test_nesting_keeps_the_coefficients_of_the_slash(nested, same):
+    pd.testing.assert_frame_equal(design(nested, DATA), design(same, DATA))
+
+
 @pytest.mark.parametrize("df", [1, 2, 4])
 def test_ns_spans_the_natural_splines_on_quantiles(df):
     knots = np.quantile(x, np.linspace(0, 1, df + 1))
@@ -169,7 +193,14 @@ def test_group_terms(terms, labels):
         ("y ~ log(z, bse=2)", r"the arguments are log\(x, base\)"),
         ("y ~ ifelse(k == '1', x, z)", "compares text with numbers"),
         ("y ~ I(k %in% 1:2)", r"c\(1, 2, 3\)"),
-        ("y ~ I(2 * k %% 3)", "Add brackets"),
+        ("y ~ I(0 < x < 1)", "joined by &"),
+        ("y ~ 1 * x", "Cannot read the terms"),
+        ("y ~ C(g, contr.sum(4))", "does not fit the 3 levels"),
+        ("y ~ C(g, contr.treatment(3, base=4))", "does not fit the 3 levels"),
+        ("y ~ cut(z, 3, labels=c('a', 'b'))", "each of 3 bins"),
+        ("y ~ round(x, 0.5)", "whole number"),
+        ("y ~ poly(k, 4)", "less than the number of different values"),
+        ("y ~ I(day > '01/02/2020')", "is no date"),
         ("y ~ relevel(g, 'd')", "not among 'a', 'b', 'c'"),
         ("y ~ cut(z, c(2, 3, 4))", "outside the breaks"),
         ("y ~ ns(k, 9)", "Lower df"),

@@ -18,6 +18,7 @@ from pandas.testing import assert_frame_equal, assert_index_equal, assert_series
 import pymc_simplex as ps
 from pymc_simplex.results import storage
 from tests.design.sample import simulated
+from tests.results.saved import readings
 from tests.results.saved.make import CONTEXT, FOLDER, RESULTS, load, numbers, training
 from tests.support import ROOT
 
@@ -46,7 +47,41 @@ def assert_same_numbers(found, expected):
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_file_of_the_first_release_still_opens(name):
     expected = json.loads((FOLDER / f"{name}.json").read_text())["expected"]
-    assert_same_numbers(numbers(load(name)), expected)
+    result = load(name)
+    assert_same_numbers(numbers(result), expected)
+    assert not hasattr(result, "summary") or not notes_on_reading(result)
+
+
+def notes_on_reading(result):
+    return [note for note in result.summary().notes if "read as when" in note]
+
+
+@pytest.mark.parametrize("name", readings.FORMULAS)
+def test_a_saved_formula_keeps_the_meaning_that_it_had(name, path):
+    expected = json.loads((FOLDER / f"{name}.json").read_text())["expected"]
+    first = ps.load(FOLDER / f"{name}.nc")
+    again = reloaded(reloaded(first, path), path)
+    for result in (first, again, pickle.loads(pickle.dumps(again))):
+        assert_same_numbers(readings.numbers(result), expected)
+        assert len(notes_on_reading(result)) == 1
+
+
+@pytest.mark.filterwarnings("ignore:.*counts the levels", "ignore:.*had no time zone")
+@pytest.mark.parametrize("name", sorted(set(readings.FORMULAS) - {"v1_undefined"}))
+def test_a_new_fit_of_such_a_formula_differs_and_is_saved_as_it_is(name, path):
+    fit = ps.SimplexRegression(readings.FORMULAS[name], readings.training()).fit()
+    old, loaded = ps.load(FOLDER / f"{name}.nc"), reloaded(fit, path)
+    assert len(fit.params) != len(old.params) or not np.allclose(fit.params, old.params)
+    assert_same_numbers(readings.numbers(loaded), readings.numbers(fit))
+    assert not notes_on_reading(loaded)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="an open file cannot be replaced")
+def test_loading_reads_the_file_that_replaced_an_open_one(path):
+    load("mm").save(path)
+    with xr.open_datatree(path, engine="h5netcdf") as held:
+        assert_series_equal(reloaded(load("beta"), path).params, load("beta").params)
+        assert "iterates" in held["result"]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
