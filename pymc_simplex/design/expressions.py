@@ -244,7 +244,9 @@ class _Walker(ast.NodeVisitor):
         options = {option.replace(".", "_"): value for option, value in options.items()}
         known = _own_name(name)
         if known == "cut":
-            options.setdefault("tz", self._zone(node))
+            if "tz" in options:
+                raise TypeError("it takes the zone from its column. Change it with dt.tz_convert")
+            options["tz"] = self._zone(node)
         if known in STATEFUL:
             return self._call_stateful(node, STATEFUL[known], args, options)
         if known in PLAIN:

@@ -26,6 +26,14 @@ class Reading:
     functions: Mapping[str, Callable[..., Any]]  #: Those that take the place of today's.
 
 
+def _numpy_round(x: Any, digits: int = 0) -> Any:
+    return np.round(as_number(x), digits)
+
+
+def _any_contrast(reference: Any = None, base: Any = None) -> Contrast:
+    return Contrast()
+
+
 CURRENT = Reading(2, tight_in=True, undefined=True, decimal_floats=True, zones=True, functions={})
 FIRST = Reading(
     1,
@@ -34,10 +42,10 @@ FIRST = Reading(
     decimal_floats=False,
     zones=False,
     functions={
-        "round": lambda x, digits=0: np.round(as_number(x), digits),
+        "round": _numpy_round,
         # The file holds the levels and the reference that these two chose.
         "relevel": lambda x, ref: x,
-        "contr.treatment": lambda reference=None, base=None: Contrast(),
+        "contr.treatment": _any_contrast,
     },
 )
 

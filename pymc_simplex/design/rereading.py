@@ -51,9 +51,9 @@ def _meaning(design: Design) -> dict[Any, Array]:
     for name, part in design.parts.items():
         if (offset := part.offset(table, context)) is not None:
             columns[name, "offset"] = offset
-        for block in (part.encoder, *part.groupings):
-            owner = getattr(block, "name", "")
-            labelled = zip(block.columns, block.matrix(table, context).T, strict=True)
+        encoders = [("", part.encoder), *((g.name, e) for g in part.groupings for e in g.encoders)]
+        for owner, encoder in encoders:
+            labelled = zip(encoder.columns, encoder.matrix(table, context).T, strict=True)
             columns.update({(name, owner, label): values for label, values in labelled})
         for grouping in part.groupings:
             columns[name, "group", grouping.name, "codes"] = grouping.codes(table, context)

@@ -1,6 +1,7 @@
 """The model's own copy of the user's columns, in three plain types."""
 
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -52,8 +53,9 @@ def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, Mapping):
         if data and all(np.isscalar(value) for value in data.values()):
             return pd.DataFrame([data])
+        columns = {name: unwrapped(values) for name, values in data.items()}
         try:
-            return pd.DataFrame({name: unwrapped(v) for name, v in data.items()}, copy=False)
+            return pd.DataFrame(columns, copy=False)
         except ValueError as error:
             shapes = listing([f"{name!r}: {np.shape(column)}" for name, column in data.items()])
             raise DataError(
@@ -81,8 +83,8 @@ def _from_arrow(data: Any) -> pd.DataFrame:
 
 def _from_arrow_column(column: Any) -> Any:
     """A pandas array, or a list where pandas would turn long integers with gaps into floats."""
-    # Arrow has no 128-bit integers, so polars cannot hand them over.
-    if not str(getattr(column, "dtype", "")).endswith("Int128"):
+    # Some types have no counterpart in pandas, such as polars' 128-bit integers.
+    with suppress(ValueError):
         series = column.to_pandas()
         if isinstance(series.dtype, pd.CategoricalDtype):
             return _in_order(series.array)

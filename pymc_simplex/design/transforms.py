@@ -101,7 +101,7 @@ def _texts(edges: Any) -> list[str]:
 
 def _breaks(values: Array, breaks: Any) -> State:
     if np.size(breaks) == 1:
-        return {"breaks": _bins(_finite(values), np.ravel(breaks)[0].item())}
+        return {"breaks": _bins(_finite(values), np.ravel(breaks).tolist()[0])}
     return {"breaks": np.unique(as_number(breaks))}
 
 

@@ -198,6 +198,8 @@ def test_group_terms(terms, labels):
         ("y ~ C(g, contr.sum(4))", "does not fit the 3 levels"),
         ("y ~ C(g, contr.treatment(3, base=4))", "does not fit the 3 levels"),
         ("y ~ cut(z, 3, labels=c('a', 'b'))", "each of 3 bins"),
+        ("y ~ cut(z, NULL)", "number of bins"),
+        ("y ~ cut(day, 2, tz='UTC')", "zone from its column"),
         ("y ~ round(x, 0.5)", "whole number"),
         ("y ~ poly(k, 4)", "less than the number of different values"),
         ("y ~ I(day > '01/02/2020')", "is no date"),

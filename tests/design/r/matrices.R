@@ -24,7 +24,8 @@ describe <- function(text) {
   frame <- model.frame(formula, data)
   matrix <- model.matrix(formula, frame)
   if (nrow(matrix) < nrow(data) || !all(is.finite(matrix))) return("undefined")
-  factors <- Filter(is.factor, frame)
+  factors <- lapply(Filter(function(v) is.factor(v) || is.logical(v), frame), as.factor)
+  factors <- factors[!startsWith(as.character(names(factors)), "offset(")]
   every <- lapply(factors, contrasts, contrasts = FALSE)
   cells <- if (length(every)) model.matrix(formula, frame, contrasts.arg = every) else matrix
   rank <- qr(matrix)$rank
