@@ -11,6 +11,7 @@ import numpy as np
 from pymc_simplex._typing import Array
 from pymc_simplex.design.encoder import Encoder
 from pymc_simplex.design.expressions import Context, Walker, parse
+from pymc_simplex.design.legacy import reading_of
 from pymc_simplex.design.table import Table, as_number
 from pymc_simplex.design.variables import Variable
 from pymc_simplex.dual import Dual, derivative
@@ -18,7 +19,7 @@ from pymc_simplex.dual import Dual, derivative
 
 def variable_slope(variable: Variable, name: str, table: Table, context: Context) -> Array:
     """The slopes of a numeric variable's columns. They are not finite where none exists."""
-    expression = parse(variable.source)
+    expression = parse(variable.source, reading_of(context).tight_in)
 
     def values(column: Dual) -> Any:
         walker = _SlopeWalker(expression, table.assign(name, column), context, variable.states)

@@ -71,6 +71,10 @@ def test_every_result_has_the_slope_of_its_predictions(name):
         "bs(z, 4)",
         "offset(z / 9)",
         "f(z)",
+        "ifelse(x > 0, z, sqrt(z))",
+        "pmax(z, 2) + abs(z - 3) + log(z, base=2)",
+        "cr(z, 3) + I(z * (k %in% c(1, 2)))",
+        "I((z - mean(z))^2) + scale(as.numeric(z))",
     ],
 )
 def test_a_slope_goes_through_every_term(terms):
