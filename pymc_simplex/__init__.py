@@ -9,7 +9,7 @@ from pymc_simplex.errors import ConvergenceWarning, DataError, FormulaError
 if TYPE_CHECKING:
     from pymc_simplex import bambi, datasets, stats
     from pymc_simplex.bayes.priors import Prior
-    from pymc_simplex.distributions import SGB, ZOIS, Simplex
+    from pymc_simplex.distributions import SGB, ZOIB, ZOIS, OrderedBeta, Simplex, SimplexT
     from pymc_simplex.models import (
         BetaRegression,
         LogitNormalRegression,
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "SGB",
+    "ZOIB",
     "ZOIS",
     "BetaRegression",
     "ConvergenceWarning",
@@ -33,6 +34,7 @@ __all__ = [
     "Fit",
     "FormulaError",
     "LogitNormalRegression",
+    "OrderedBeta",
     "Posterior",
     "Prior",
     "QuasiBetaRegression",
@@ -40,6 +42,7 @@ __all__ = [
     "Simplex",
     "SimplexGEE",
     "SimplexRegression",
+    "SimplexT",
     "ZOISRegression",
     "__version__",
     "bambi",
@@ -56,7 +59,7 @@ __all__ = [
 _SUBMODULES = ("bambi", "datasets", "stats")
 _HOMES = {
     "bayes.priors": ("Prior",),
-    "distributions": ("SGB", "ZOIS", "Simplex"),
+    "distributions": ("SGB", "ZOIB", "ZOIS", "OrderedBeta", "Simplex", "SimplexT"),
     "results": ("Fit", "Posterior", "compare", "load"),
     "tables": ("read_table",),
 }

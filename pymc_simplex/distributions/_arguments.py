@@ -43,6 +43,13 @@ def get_masses(
     raise ValueError("Specify either p0 and p1, or pi and rho.")
 
 
+def get_required(**parameters: Tensor | None) -> list[Tensor]:
+    """The parameters that have no alternative, in the order given."""
+    if missing := [name for name, value in parameters.items() if value is None]:
+        raise ValueError(f"Specify {' and '.join(missing)}.")
+    return [as_double(value) for value in parameters.values()]
+
+
 def known_values(observed: Any) -> Array | None:
     """Observed data as floats, NaN where missing. None if they are absent or symbolic."""
     if observed is None or isinstance(observed, Variable):
