@@ -1,15 +1,30 @@
-"""Simplex and ZOIS families for Bambi, which is an optional dependency."""
+"""Families for Bambi, which is an optional dependency."""
 
+import math
 from typing import Any
 
 from pymc_simplex._typing import Tensor
-from pymc_simplex.distributions import ZOIS, Simplex
+from pymc_simplex.distributions import ZOIB, ZOIS, OrderedBeta, Simplex, SimplexT
 
-__all__ = ["simplex_family", "zois_family"]
+__all__ = [
+    "ordered_beta_family",
+    "simplex_family",
+    "simplex_t_family",
+    "zoib_family",
+    "zois_family",
+]
 
 # The dispersion of real data runs from under 1 to several hundred, so its prior is wide in the log.
 _DISPERSION = ("LogNormal", {"mu": 1.0, "sigma": 2.5})
 _PROBABILITY = ("Beta", {"alpha": 1.0, "beta": 1.0})
+_PRECISION = ("LogNormal", {"mu": 2.0, "sigma": 2.0})
+
+# 1/ν is uniform on (0, 1). Below ν = 1, responses heaped at one value have no bounded likelihood.
+_DEGREES_OF_FREEDOM = ("Pareto", {"alpha": 1.0, "m": 1.0})
+
+# These centre the cutpoints on −2.5 and 2.5, where each end has a chance of 8% at a mean of ½.
+_LOWER_CUTPOINT = ("Normal", {"mu": -2.5, "sigma": 3.0})
+_GAP = ("Gamma", {"alpha": 2.0, "beta": 0.4})
 
 
 def simplex_family() -> Any:
@@ -30,6 +45,32 @@ def simplex_family() -> Any:
         bmb.Model(bmb.Formula("y ~ x", "sigma2 ~ z"), data, family=ps.bambi.simplex_family())
     """
     return _family("Simplex", Simplex, {"mu": "logit", "sigma2": "log"}, {"sigma2": _DISPERSION})
+
+
+def simplex_t_family() -> Any:
+    """A Bambi family for proportions strictly between 0 and 1, with heavier tails than the simplex.
+
+    ``mu`` and ``sigma2`` are as in `simplex_family`. The degrees of freedom ``nu`` take a formula
+    through the log link, or else have the prior Pareto(1, 1), under which ``1/nu`` is uniform
+    between 0 and 1.
+
+    Returns
+    -------
+    bambi.Family
+        A new object at each call, since a Bambi model may change its family's links.
+
+    Examples
+    --------
+    .. code-block:: python
+
+        bmb.Model("y ~ x", data, family=ps.bambi.simplex_t_family())
+    """
+    return _family(
+        "SimplexT",
+        SimplexT,
+        {"mu": "logit", "sigma2": "log", "nu": "log"},
+        {"sigma2": _DISPERSION, "nu": _DEGREES_OF_FREEDOM},
+    )
 
 
 def zois_family() -> Any:
@@ -59,6 +100,57 @@ def zois_family() -> Any:
     )
 
 
+def zoib_family() -> Any:
+    """The zero-one-inflated beta as a Bambi family, for proportions that can be exactly 0 or 1.
+
+    ``mu``, ``pi`` and ``rho`` are as in `zois_family`. The precision ``phi`` takes a formula
+    through the log link, or else has the prior LogNormal(2, 2).
+
+    Returns
+    -------
+    bambi.Family
+        A new object at each call, since a Bambi model may change its family's links.
+
+    Examples
+    --------
+    .. code-block:: python
+
+        bmb.Model(bmb.Formula("y ~ x", "pi ~ x"), data, family=ps.bambi.zoib_family())
+    """
+    return _family(
+        "ZOIB",
+        _ZOIBByShares,
+        {"mu": "logit", "phi": "log", "pi": "logit", "rho": "logit"},
+        {"phi": _PRECISION, "pi": _PROBABILITY, "rho": _PROBABILITY},
+    )
+
+
+def ordered_beta_family() -> Any:
+    """The ordered beta as a Bambi family: one formula moves the zeros, the ones and the rest.
+
+    ``mu`` and ``phi`` are as in `zoib_family`. The cutpoints are ``lower`` and ``lower + gap``,
+    which a positive ``gap`` keeps in order in every draw. As constants, ``lower``
+    has the prior Normal(−2.5, 3), and ``gap`` has Gamma(2, 0.4).
+
+    Returns
+    -------
+    bambi.Family
+        A new object at each call, since a Bambi model may change its family's links.
+
+    Examples
+    --------
+    .. code-block:: python
+
+        bmb.Model("y ~ x", data, family=ps.bambi.ordered_beta_family())
+    """
+    return _family(
+        "OrderedBeta",
+        _OrderedBetaByGap,
+        {"mu": "logit", "phi": "log", "lower": "identity", "gap": "log"},
+        {"phi": _PRECISION, "lower": _LOWER_CUTPOINT, "gap": _GAP},
+    )
+
+
 class _ZOISByShares(ZOIS):
     """ZOIS with the family's parameters in order: Bambi's ``weighted()`` passes them by place."""
 
@@ -67,6 +159,31 @@ class _ZOISByShares(ZOIS):
         cls, mu: Tensor, sigma2: Tensor, pi: Tensor, rho: Tensor, **kwargs: Any
     ) -> Tensor:
         return ZOIS.dist(mu=mu, sigma2=sigma2, pi=pi, rho=rho, **kwargs)
+
+
+class _ZOIBByShares(ZOIB):
+    """ZOIB with the family's parameters in order."""
+
+    @classmethod
+    def dist(  # type: ignore[override]
+        cls, mu: Tensor, phi: Tensor, pi: Tensor, rho: Tensor, **kwargs: Any
+    ) -> Tensor:
+        return ZOIB.dist(mu=mu, phi=phi, pi=pi, rho=rho, **kwargs)
+
+
+class _OrderedBetaByGap(OrderedBeta):
+    """OrderedBeta with the distance between its cutpoints, since Bambi's priors are independent."""
+
+    @classmethod
+    def dist(  # type: ignore[override]
+        cls, mu: Tensor, phi: Tensor, lower: Tensor, gap: Tensor, **kwargs: Any
+    ) -> Tensor:
+        if isinstance(lower, float) and lower == -math.inf:
+            raise ValueError(
+                "lower cannot be fixed at -inf, because the upper cutpoint is lower + gap. For "
+                "data without zeros, leave lower its prior."
+            )
+        return OrderedBeta.dist(mu, phi, lower, lower + gap, **kwargs)
 
 
 def _family(

@@ -16,7 +16,7 @@ from pymc_simplex.stats._arrays import ABOVE_ZERO
 from pymc_simplex.stats._student import HEAVY_BELOW, PEAK_SERIES, PEAK_SERIES_FROM, TAIL_RULE
 
 # This ν stands in for ∞, and gives the simplex to rounding error.
-_LARGEST_NU = 1e100
+_LARGEST_NU = np.float64(1e100)
 
 
 def _interior_logp(value: Tensor, logit_mu: Tensor, sigma2: Tensor, nu: Tensor) -> Tensor:

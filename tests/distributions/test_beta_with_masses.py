@@ -110,7 +110,7 @@ def test_interior_draws_never_round_to_an_end():
 @each
 def test_support_point(dist, ends):
     with pm.Model() as model:
-        dist("y", mu=MU, phi=[1, 2], **ends)
+        dist("x", mu=MU, phi=[1, 2], **ends)
     testing.assert_support_point_is_expected(model, [MU, MU])
 
 

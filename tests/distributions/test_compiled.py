@@ -8,13 +8,15 @@ import pytest
 from numpy.testing import assert_allclose
 from pymc.exceptions import ImputationWarning
 
-from pymc_simplex import SGB, ZOIS, Simplex
+from pymc_simplex import SGB, ZOIB, ZOIS, OrderedBeta, Simplex, SimplexT
+from pymc_simplex.distributions.inflated import Inflated
 from pymc_simplex.stats import simplex
 from tests.distributions.graphs import uncompiled
 
 pytestmark = pytest.mark.filterwarnings("error:.*object mode")
 
 Y = pytensor.shared(np.array([0.001, 0.3, 0.999]))
+WITH_ENDS = pytensor.shared(np.array([0, 0.3, 1]))
 SHARES = pytensor.shared(np.array([[0.2, 0.3, 0.5], [0.1, 0.1, 0.8]]))
 
 
@@ -28,6 +30,27 @@ def simplex_rv(eta, size=None):
 
 def zois_rv(eta, size=None):
     return ZOIS.dist(pi=pt.sigmoid(eta), rho=0.3, logit_mu=eta, sigma2=2, size=size)
+
+
+def simplex_t_rv(eta, size=None):
+    return SimplexT.dist(logit_mu=eta, sigma2=pt.exp(eta), nu=pt.exp(-eta), size=size)
+
+
+def zoib_rv(eta, size=None):
+    return ZOIB.dist(pi=pt.sigmoid(eta), rho=0.3, logit_mu=eta, phi=5, size=size)
+
+
+def ordered_beta_rv(eta, size=None):
+    return OrderedBeta.dist(logit_mu=eta, phi=5, lower=-np.inf, upper=-eta, size=size)
+
+
+def inflated_rv(eta, size=None):
+    logs = {"log_p0": -np.inf, "log_p1": -pt.softplus(-eta), "log_inside": -pt.softplus(eta)}
+    return Inflated.dist(pm.LogitNormal.dist(eta, 1.0), **logs, size=size)
+
+
+def truncated_t_rv(eta):
+    return pm.Truncated.dist(simplex_t_rv(eta), lower=0.001)
 
 
 def sgb_rv(eta, size=None):
@@ -47,7 +70,13 @@ def censored_rv(eta):
     ("function", "build", "value"),
     [
         (pm.logp, simplex_rv, Y),
-        slow(pm.logp, zois_rv, pytensor.shared(np.array([0, 0.3, 1]))),
+        slow(pm.logp, zois_rv, WITH_ENDS),
+        slow(pm.logp, simplex_t_rv, Y),
+        slow(pm.logp, truncated_t_rv, Y),
+        slow(pm.logp, zoib_rv, WITH_ENDS),
+        slow(pm.logcdf, zoib_rv, Y),
+        slow(pm.logp, ordered_beta_rv, WITH_ENDS[1:]),
+        slow(pm.logp, inflated_rv, WITH_ENDS[1:]),
         slow(pm.logp, sgb_rv, SHARES),
         slow(pm.logp, truncated_rv, Y),
         slow(pm.logp, censored_rv, Y),
@@ -65,7 +94,9 @@ def test_numba_agrees_with_python(function, build, value):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("build", [simplex_rv, zois_rv, sgb_rv])
+@pytest.mark.parametrize(
+    "build", [simplex_rv, simplex_t_rv, zois_rv, ordered_beta_rv, inflated_rv, sgb_rv]
+)
 def test_numba_draws_match_python_draws_in_the_mean(build):
     rv = build(np.float64(-0.7), size=20_000)
     with uncompiled():

@@ -39,7 +39,7 @@ LAWS = {
         lambda y: stats.norm(0.5).cdf(logit(y)),
     ),
     "kumaraswamy": (
-        lambda eta: pm.Kumaraswamy.dist(4 * eta, 3),
+        lambda eta: pm.Kumaraswamy.dist(4 * eta, 6 * eta),
         lambda y: np.log(6 * y * (1 - y**2) ** 2),
         lambda y: 1 - (1 - y**2) ** 3,
     ),
@@ -90,7 +90,7 @@ def test_the_support_point_is_inside(law, logpdf, cdf):
 
 def test_without_an_interior_the_support_point_is_an_end():
     with pm.Model() as model:
-        Inflated("y", pm.Beta.dist(2, 3), log_p0=-np.inf, log_p1=0, log_inside=-np.inf)
+        Inflated("x", pm.Beta.dist(2, 3), log_p0=-np.inf, log_p1=0, log_inside=-np.inf)
     testing.assert_support_point_is_expected(model, 1)
 
 

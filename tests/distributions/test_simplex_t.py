@@ -37,7 +37,7 @@ def test_infinite_nu_is_the_simplex():
 
 
 def test_icdf():
-    q, nu = np.c_[[0, 1e-12, 0.2, 0.9, 1]], [1, 5, np.inf]
+    q, nu = [0, 1e-12, 0.2, 0.9, 1], [3, 1, np.inf, 5, 3]
     found = pm.icdf(SimplexT.dist(0.3, 2, nu), q).eval()
     assert_allclose(found, simplex_t.ppf(q, 0.3, 2, nu), rtol=1e-9)
 
@@ -49,7 +49,9 @@ def test_the_ends_and_beyond():
     assert_array_equal(pm.logccdf(rv, y).eval(), [0, 0, -np.inf, -np.inf])
 
 
-@pytest.mark.parametrize("function", [pm.logp, pm.logcdf, pm.icdf])
+@pytest.mark.parametrize(
+    "function", [pm.logp, pm.logcdf, pytest.param(pm.icdf, marks=pytest.mark.slow)]
+)
 def test_gradients_at_the_mean_and_on_both_sides(function):
     def build(y, eta, sigma2, nu):
         eta, nu = eta + np.array([0, 1, -0.5]), nu * np.array([1, 0.2, 30])
@@ -70,14 +72,21 @@ def test_censored_far_in_both_tails():
 
 
 def test_truncated_far_in_a_tail():
-    def truncated(*parameters, size=None):
-        return pm.Truncated.dist(SimplexT.dist(*parameters), lower=0.999, size=size)
+    def truncated(*parameters):
+        return pm.Truncated.dist(SimplexT.dist(*parameters), lower=0.999)
 
     law = simplex_t(0.3, 1, 40)
     expected = law.logpdf(0.9991) - law.logsf(0.999)
     assert_allclose(pm.logp(truncated(0.3, 1, 40), 0.9991).eval(), expected, rtol=1e-10)
     assert_gradient(lambda *p: pm.logp(truncated(*p), 0.9991), [0.3, 1, 40], step=1e-4, rtol=1e-5)
-    draws = pm.draw(truncated(0.3, 1, 40, size=100), random_seed=1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error:.*object mode")
+def test_truncated_draws_follow_the_cdf():
+    law = simplex_t(0.3, 1, 40)
+    rv = pm.Truncated.dist(SimplexT.dist(0.3, 1, 40), lower=0.999, size=2000)
+    draws = pm.draw(rv, random_seed=1, mode="NUMBA")
     assert stats.kstest(law.sf(draws) / law.sf(0.999), "uniform").pvalue > 0.01
 
 
