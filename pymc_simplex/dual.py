@@ -48,7 +48,7 @@ class Dual(NDArrayOperatorsMixin):
             value, tangent = np.broadcast_to(value, shape), np.broadcast_to(tangent, shape)
         self.value, self.tangent, self.tag = value, tangent, tag
         self.shape: tuple[int, ...] = value.shape
-        self.ndim, self.size = len(self.shape), value.size
+        self.ndim, self.size, self.dtype = len(self.shape), value.size, value.dtype
 
     def _linear(self, function: Callable[[Any], Any]) -> "Dual":
         return Dual(function(self.value), function(self.tangent), self.tag)
@@ -77,9 +77,8 @@ class Dual(NDArrayOperatorsMixin):
 
     def max(self, axis: int | None = None, keepdims: bool = False) -> "Dual":
         top = value_of(self) == value_of(self).max(axis, keepdims=True)
-        return np.where(top, self, 0).sum(axis, keepdims=keepdims) / top.sum(
-            axis, keepdims=keepdims
-        )  # type: ignore[call-overload]
+        total: Any = np.where(top, self, 0)
+        return total.sum(axis, keepdims=keepdims) / top.sum(axis, keepdims=keepdims)
 
     def __array__(self, *args: Any, **options: Any) -> Any:
         raise TypeError("A dual number cannot become a plain array: its derivative would be lost.")
@@ -193,7 +192,7 @@ _SLOPES: dict[Any, tuple[Callable[..., Any], ...]] = {
     special.log_ndtr: (lambda x, f: np.exp(_normal_log_density(x) - f),),
     special.erfcx: (lambda x, f: 2 * x * f - 2 / np.sqrt(np.pi),),
     special.gammaln: (lambda x, f: special.digamma(x),),
-    special.digamma: (lambda x, f: _trigamma(x),),
+    special.digamma: (lambda x, f: trigamma(x),),
     special.betaln: (
         lambda a, b, f: special.digamma(a) - special.digamma(a + b),
         lambda a, b, f: special.digamma(b) - special.digamma(a + b),
@@ -201,12 +200,12 @@ _SLOPES: dict[Any, tuple[Callable[..., Any], ...]] = {
 }
 
 
-def _trigamma(x: Any, order: int = 2) -> Any:
+def trigamma(x: Any, order: int = 2) -> Any:
     """ζ(order, x), which is ψ′ at order 2. SciPy's ``zeta`` is no ufunc, so it needs this rule."""
     if not isinstance(x, Dual):
         return special.zeta(order, x)
-    slope = -order * _trigamma(x.value, order + 1)
-    return Dual(_trigamma(x.value, order), slope * x.tangent, x.tag)
+    slope = -order * trigamma(x.value, order + 1)
+    return Dual(trigamma(x.value, order), slope * x.tangent, x.tag)
 
 
 _PIECEWISE_CONSTANT = {

@@ -59,7 +59,7 @@ class _SlopeWalker(Walker):
     """Arithmetic and elementary functions take dual numbers. Bases and users' functions do not."""
 
     def call(self, node: ast.Call, args: list[Any], options: dict[str, Any]) -> Any:
-        given = {**dict(enumerate(args)), **options}
+        given: dict[Any, Any] = dict([*enumerate(args), *options.items()])
         moving = {key: x for key, x in given.items() if isinstance(x, Dual)}
         if not moving or self.is_elementary(node):
             return super().call(node, args, options)

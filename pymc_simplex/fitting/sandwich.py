@@ -147,7 +147,7 @@ def _lone_directions(columns: Array, units: Units) -> Iterator[tuple[int, Array,
         rows = np.array([unit]) if units.codes is None else np.flatnonzero(units.codes == unit)
         _, lengths, directions = np.linalg.svd(columns[rows], full_matrices=False)
         for direction in directions[lengths**2 > 1 - 1e-6]:
-            yield unit, rows, direction
+            yield int(unit), rows, direction
 
 
 def rests_on_few(shares: Array) -> bool:

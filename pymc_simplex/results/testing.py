@@ -87,7 +87,8 @@ def _variables_by_term(encoder: Encoder) -> dict[str, set[int]]:
 
 def describe_test(spec: Specification, chosen: Sequence[int]) -> str:
     """The tested parameters, and where they apply if an untested interaction contains them."""
-    tested, places = {spec.problem.labels[i] for i in chosen}, {}
+    tested = {spec.problem.labels[i] for i in chosen}
+    places: dict[str, None] = {}
     for part in spec.family.parts:
         cells = spec.cells[spec.family.formula_of(part)]
         variables = _variables_by_term(cells.encoder)
