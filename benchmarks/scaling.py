@@ -9,7 +9,7 @@ import numpy as np
 import pymc_simplex as ps
 from benchmarks import data
 from benchmarks.measure import peak_bytes, seconds, timed
-from pymc_simplex.bayes.targets import compiled_target, has_plain_target, plain_target
+from pymc_simplex.sampling.log_posterior import compiled_target, has_plain_target, plain_target
 
 CLUSTERS = 2000
 X = data.terms(3)
@@ -40,11 +40,11 @@ def _fit(make: Callable[[Any], Any], frame: Any) -> None:
 
 
 def _gradient(model: Any) -> Callable[[], Any]:
-    prior, estimator = model._joint_prior("default", None), model._fit_class._estimator
+    prior = model._joint_prior("default", None)
     if has_plain_target(prior):
-        target = plain_target(prior, estimator)
+        target = plain_target(prior)
     else:
-        target = compiled_target(prior, estimator, model._spec.names)
+        target = compiled_target(prior, model._spec.names)
     call = partial(target.density, np.zeros(target.size))
     call()
     return call

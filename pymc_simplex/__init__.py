@@ -8,19 +8,22 @@ from pymc_simplex.errors import ConvergenceWarning, DataError, FormulaError
 
 if TYPE_CHECKING:
     from pymc_simplex import bambi, datasets, stats
-    from pymc_simplex.bayes.priors import Prior
     from pymc_simplex.distributions import SGB, ZOIB, ZOIS, OrderedBeta, Simplex, SimplexT
     from pymc_simplex.models import (
         BetaRegression,
+        InflatedRegression,
         LogitNormalRegression,
+        OrderedRegression,
         QuasiBetaRegression,
         SGBRegression,
         SimplexGEE,
         SimplexRegression,
+        SimplexTRegression,
         ZOISRegression,
         fit_many,
         fit_mm,
     )
+    from pymc_simplex.priors.prior import Prior
     from pymc_simplex.results import Fit, Posterior, compare, load
     from pymc_simplex.tables import read_table
 
@@ -33,8 +36,10 @@ __all__ = [
     "DataError",
     "Fit",
     "FormulaError",
+    "InflatedRegression",
     "LogitNormalRegression",
     "OrderedBeta",
+    "OrderedRegression",
     "Posterior",
     "Prior",
     "QuasiBetaRegression",
@@ -43,6 +48,7 @@ __all__ = [
     "SimplexGEE",
     "SimplexRegression",
     "SimplexT",
+    "SimplexTRegression",
     "ZOISRegression",
     "__version__",
     "bambi",
@@ -58,7 +64,7 @@ __all__ = [
 # Names are imported on first use, so that a maximum-likelihood fit never pays for PyMC.
 _SUBMODULES = ("bambi", "datasets", "stats")
 _HOMES = {
-    "bayes.priors": ("Prior",),
+    "priors.prior": ("Prior",),
     "distributions": ("SGB", "ZOIB", "ZOIS", "OrderedBeta", "Simplex", "SimplexT"),
     "results": ("Fit", "Posterior", "compare", "load"),
     "tables": ("read_table",),

@@ -15,6 +15,6 @@ Tensor: TypeAlias = Any
 #: A parameter's name: ``(part, term)``.
 Label: TypeAlias = tuple[str, str]
 
-#: What a family needs to describe rows: each linear predictor, shaped ``(..., rows)``, and each
-#: part without a formula (such as SGB's shapes), shaped ``(..., terms)``.
+#: What a family needs to describe rows: each linear predictor, shaped ``(..., rows)``, or
+#: ``(..., 1)`` for one that is the same in every row.
 Predictors: TypeAlias = Mapping[str, Array]

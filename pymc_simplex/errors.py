@@ -26,6 +26,17 @@ class ConvergenceWarning(UserWarning):
     """A fit did not converge or ended on a bound, or the sampler ran into trouble."""
 
 
+class Unavailable(AttributeError, ValueError):
+    """A figure or a method that has no meaning for this model. ``hasattr`` reports it as absent."""
+
+    def __init__(self, name: str, reason: str) -> None:
+        super().__init__(f"This fit has no {name}: {reason}.")
+        self._arguments = (name, reason)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arguments
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Emit a warning that points at the first caller outside this package."""
     frame, level = inspect.currentframe(), 1

@@ -12,7 +12,7 @@ from pymc_simplex import cli
 from pymc_simplex.cli.arguments import FITTING, MODELS, READING, SAMPLING
 from pymc_simplex.design import functions, transforms
 from pymc_simplex.families import Family
-from pymc_simplex.fitting.batch import STATUSES
+from pymc_simplex.fitting.scoring.batch import STATUSES
 from tests.support import ROOT, data_file
 
 DOCS = ROOT / "docs"

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import differentiate, special
 
-from pymc_simplex import dual
-from pymc_simplex.dual import derivative
+from pymc_simplex.numerics import dual
+from pymc_simplex.numerics.dual import derivative
 
 X = np.array([0.2, 0.45, 0.9])
 

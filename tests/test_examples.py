@@ -63,7 +63,7 @@ def test_stem_cells(run, tmp_path):
 def test_paper_simplexreg(run):
     output = run("paper_simplexreg", "sdac", "retinal")
     errors = [f"robust: {term}" for term in ("Intercept", "LogT", "LogT2", "Level")]
-    assert differing(output) == ["constant", "by age", *errors]
+    assert differing(output) == ["constant", "by age", *errors, "robust"]
     assert rows(output, "by age") == [[99.51, 159.37]]
 
 

@@ -13,14 +13,14 @@ from pymc_simplex.families.links import get_link
 LINKS = ["logit", "probit", "cloglog", "loglog", "cauchit"]
 VALUES = {"mean": 0.4, "dispersion": 0.7, "precision": 2.0, "zero": -1.0, "one": -1.5, "r": 0.3}
 FAMILIES = {
-    **{f"simplex-{link}": families.SimplexFamily(link) for link in LINKS},
-    "beta": families.BetaFamily(),
-    "beta-cloglog": families.BetaFamily("cloglog"),
-    "logit-normal": families.LogitNormalFamily(),
+    **{f"simplex-{link}": families.Simplex(link) for link in LINKS},
+    "beta": families.Beta(),
+    "beta-cloglog": families.Beta("cloglog"),
+    "logit-normal": families.LogitNormal(),
     "zois": families.ZOISFamily(),
     "zois-ones-probit": families.ZOISFamily("probit", ["one"]),
     # With two parts the density has one dimension, like the others.
-    "sgb": families.SGBFamily(["u", "v"], ["r"], [[1.0], [-1.0]], 0.0),
+    "sgb": families.SGB(["u", "v"], ["r"], [[1.0], [-1.0]], 0.0),
 }
 
 

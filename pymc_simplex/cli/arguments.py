@@ -9,6 +9,9 @@ from pymc_simplex._version import __version__
 #: For each ``--model``: its class, and the flags that it takes as options.
 MODELS = {
     "simplex": ("SimplexRegression", ("link", "weights")),
+    "simplex-t": ("SimplexTRegression", ("link", "weights")),
+    "ordered": ("OrderedRegression", ("family", "weights")),
+    "inflated": ("InflatedRegression", ("family", "link", "weights", "zero", "one")),
     "zois": ("ZOISRegression", ("link", "weights", "zero", "one")),
     "beta": ("BetaRegression", ("link", "weights")),
     "logit-normal": ("LogitNormalRegression", ("weights",)),
@@ -34,9 +37,12 @@ SAMPLING = ("draws", "tune", "chains", "seed", "target_accept")
 _FIT_HELP = """\
 models:
   simplex       a proportion strictly between 0 and 1
-  zois          a proportion with exact zeros or ones
+  simplex-t     the same, with tails as heavy as the data need
   beta, logit-normal
-                alternatives to the simplex, to compare with it by AIC
+                alternatives to those, to compare with them by AIC
+  ordered       with exact zeros or ones, which the mean's terms move too
+  inflated      with exact zeros or ones, which have terms of their own
+  zois          inflated, with --family simplex
   quasi-beta    only a mean and a variance; zeros and ones are allowed
   gee           repeated measures, averaged over the population
   sgb           a composition: several shares of a whole
@@ -127,8 +133,9 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--link", help="logit (default), probit, cloglog, loglog or cauchit")
     add("--weights", metavar="COLUMN", help="sampling weights")
-    add("--zero", metavar="FORMULA", help="zois: terms for the zeros, such as '~ age'")
-    add("--one", metavar="FORMULA", help="zois: terms for the ones")
+    add("--family", help="ordered, inflated: beta (default), simplex, simplex-t or logit-normal")
+    add("--zero", metavar="FORMULA", help="inflated, zois: terms for the zeros, or mean")
+    add("--one", metavar="FORMULA", help="inflated, zois: the same for the ones")
     add("--power", type=float, help="quasi-beta: hold the variance's power at this value")
     add(
         "--bias-correction", action="store_true", default=None, help="quasi-beta: as R's mcglm does"

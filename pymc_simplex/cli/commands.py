@@ -17,6 +17,7 @@ from pymc_simplex.cli.arguments import FITTING, MODELS, READING, SAMPLING
 from pymc_simplex.cli.messages import ROW_NUMBERS, flag
 from pymc_simplex.errors import DataError, name_rows, warn
 from pymc_simplex.results import Fit, Posterior, load
+from pymc_simplex.results.base import report_of
 from pymc_simplex.tables.options import Options
 from pymc_simplex.tables.reader import read
 
@@ -75,7 +76,7 @@ def predict(arguments: Namespace) -> None:
 def _fitted_columns(result: Fit | Posterior) -> dict[str, Any]:
     """Which columns held text in the fit, and which numbers, so that new rows are read alike."""
     levels, numbers = {}, []
-    for name, column in result._spec.design.table.columns.items():
+    for name, column in report_of(result).inference.spec.design.table.columns.items():
         if not isinstance(column, pd.Categorical) or column.categories.dtype.kind in "iuf":
             numbers.append(name)
         elif column.categories.inferred_type == "string":

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pymc_simplex.cli.messages import reword
+from pymc_simplex.report import summary as summaries
 from pymc_simplex.report.summary import aligned, table_of
 from pymc_simplex.results import Fit, Posterior
+from pymc_simplex.results.base import report_of
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _ACTIVE = ("=", "+", "-", "@", "\t", "\r")
@@ -17,7 +19,7 @@ _FIGURES = ("converged", "llf", "aic", "bic", "scale", "pseudo_llf", "pseudo_aic
 
 
 def as_text(result: Fit | Posterior) -> str:
-    lines = [result.summary()._text(reword)]
+    lines = [summaries.as_text(result.summary(), report_of(result).tables(), reword)]
     if len(effects := result.effects()):
         title = "Average effects on the expected proportion (per unit or day, or between levels)"
         lines += aligned([table_of(title, effects, {"lower": "2.5%", "upper": "97.5%"})])
@@ -31,10 +33,8 @@ def as_text(result: Fit | Posterior) -> str:
 
 def _cautions(result: Fit | Posterior) -> list[str]:
     """What the report's verdict would add to the warnings."""
-    if isinstance(result, Posterior):
-        return [reword(message) for message in result.diagnose().cautions]
     with np.errstate(all="ignore"):
-        return [reword(message) for message in result._cautions()] if result.converged else []
+        return [reword(message) for message in report_of(result).check_cautions()]
 
 
 def as_json(result: Fit | Posterior, model: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from pymc_simplex.design.algebra import Term, Terms, atom_end, expand, identity
-from pymc_simplex.design.tokens import Token, join, split, tokenize
+from pymc_simplex.design.tokens import Token, closing, join, split, tokenize
 from pymc_simplex.errors import FormulaError
 
 
@@ -48,6 +48,16 @@ def split_formula(formula: str) -> tuple[str, list[str]]:
 def split_sum(text: str) -> list[str]:
     """The summands of ``a + b + c``."""
     return [join(piece) for piece in split(tokenize(text), "+")]
+
+
+def without_offsets(text: str) -> str:
+    """A part's text with its ``offset()`` terms taken out."""
+    pieces = split(tokenize(text), "+")
+    is_offset = [[token.text for token in piece[:2]] == ["offset", "("] for piece in pieces]
+    kept = (
+        p[closing(p, 1) + 1 :] if flag else p for p, flag in zip(pieces, is_offset, strict=True)
+    )
+    return " + ".join(join(piece) for piece in kept if piece) or "1"
 
 
 def _expand_dot(tokens: Sequence[Token], columns: Sequence[str]) -> Iterator[Token]:

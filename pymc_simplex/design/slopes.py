@@ -14,7 +14,7 @@ from pymc_simplex.design.expressions import Context, Walker, parse
 from pymc_simplex.design.legacy import reading_of
 from pymc_simplex.design.table import Table, as_number
 from pymc_simplex.design.variables import Variable
-from pymc_simplex.dual import Dual, derivative
+from pymc_simplex.numerics.dual import Dual, derivative
 
 
 def variable_slope(variable: Variable, name: str, table: Table, context: Context) -> Array:

@@ -11,8 +11,8 @@ import pandas as pd
 from pymc_simplex._typing import Array
 from pymc_simplex.design.dates import zone_name, zone_of
 from pymc_simplex.design.floats import may_have_merged
-from pymc_simplex.dual import Dual
 from pymc_simplex.errors import DataError, listing, name_rows, quoted, warn
+from pymc_simplex.numerics.dual import Dual
 
 #: Numbers or booleans, dates (both NumPy arrays), or a ``pd.Categorical``.
 Column: TypeAlias = Any

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from pymc_simplex._typing import Array, Predictors
-from pymc_simplex.families import Family
+from pymc_simplex.families import Distribution
 
 
 def deviance_row(deviance: float, df: int) -> dict[str, object]:
@@ -55,7 +55,7 @@ def qq_table(observed: Array, simulated: Array) -> pd.DataFrame:
     )
 
 
-def histogram_table(family: Family, y: Array, eta: Predictors, bins: int) -> pd.DataFrame:
+def histogram_table(family: Distribution, y: Array, eta: Predictors, bins: int) -> pd.DataFrame:
     """Observed and fitted shares of rows in each bin. A point mass is a bin of no width."""
     inner = y[~np.isin(y, family.point_masses)]
     pad = 1.0 if family.point_masses else 0.15 * np.ptp(inner)

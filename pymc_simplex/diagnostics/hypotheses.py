@@ -7,9 +7,9 @@ from scipy import special
 
 from pymc_simplex._typing import Array
 from pymc_simplex.errors import listing
-from pymc_simplex.fitting.covariance import Covariance
-from pymc_simplex.fitting.problem import Problem
+from pymc_simplex.numerics.covariance import Covariance
 from pymc_simplex.printing import printable
+from pymc_simplex.problem.arrays import Problem
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,16 @@ def chi_square_test(
     return HypothesisTest(value, df, float(special.chdtrc(df, value)), description)
 
 
+def boundary_test(value: float, df: int, description: str) -> HypothesisTest:
+    """A likelihood ratio whose null hypothesis puts one of ``df`` parameters on its limit.
+
+    Half of the time that estimate stays on the limit, so the reference is an equal mixture of χ²
+    on df − 1 and on df degrees of freedom (Self and Liang 1987).
+    """
+    fewer = special.chdtrc(df - 1, value) if df > 1 else float(value < 1e-8)
+    return HypothesisTest(value, df, float(fewer + special.chdtrc(df, value)) / 2, description)
+
+
 def quadratic_form(values: Array, cov: Covariance, chosen: list[int], names: list[str]) -> float:
     """valuesᵀ · cov⁻¹ · values, for the chosen parameters."""
     value = cov.quadratic_form(values[chosen], chosen)
@@ -71,6 +81,10 @@ def is_nested(small: Problem, small_fixed: Array, large: Problem, large_fixed: A
         left = np.linalg.norm(targets - basis @ (basis.T @ targets), axis=0)
         if (left > 1e-7 * np.linalg.norm(targets, axis=0) + 1e-9).any():
             return False
+    # A constant that the small model lacks must be free to reach its limit.
+    added = [i for i, constant in large.constants.items() if constant.label not in small.positions]
+    if not (np.isnan(large_fixed) | large.bounds.touching(large_fixed))[added].all():
+        return False
     others = [label for label in small.labels if label[0] not in small.family.parts]
     return all(
         label in large.positions

@@ -3,9 +3,7 @@
 import numpy as np
 
 from pymc_simplex._typing import Array, Predictors
-from pymc_simplex.fitting.joint_mode import pair_weight
-from pymc_simplex.fitting.likelihood import weigh
-from pymc_simplex.fitting.problem import Problem
+from pymc_simplex.problem.arrays import Problem
 
 
 def row_influence(problem: Problem, eta: Predictors, free: Array) -> tuple[Array, Array]:
@@ -17,12 +15,12 @@ def row_influence(problem: Problem, eta: Predictors, free: Array) -> tuple[Array
     parts, n = problem.family.location_parts, problem.rows.n
     terms = problem.family.derivatives(problem.y, eta)
     if problem.weights is not None:
-        terms = weigh(terms, problem.weights)
+        terms = terms.weighted(problem.weights)
     # Orthonormal columns give the same hat matrix, without the design's ill-conditioning.
     bases = [np.linalg.qr(problem.rows.matrices[p][:, free[problem.slices[p]]])[0] for p in parts]
     weights = np.zeros((n, len(parts), len(parts)))
     for j, k in np.ndindex(weights.shape[1:]):
-        if (weight := pair_weight(terms, parts[j], parts[k])) is not None:
+        if (weight := terms.pair(parts[j], parts[k])) is not None:
             weights[:, j, k] = weight
     blocks = [
         [(a.T * weights[:, j, k]) @ b for k, b in enumerate(bases)] for j, a in enumerate(bases)
@@ -38,8 +36,8 @@ def row_influence(problem: Problem, eta: Predictors, free: Array) -> tuple[Array
     # Without a row that alone determines a coefficient, there is no estimate to compare with.
     alone = np.abs(np.linalg.det(rest)) < 1e-10
     rest[alone] = np.eye(len(parts))
-    pulls = np.linalg.solve(rest, np.stack([terms.score[p] for p in parts], axis=1)[..., None])[
+    deleted = np.linalg.solve(rest, np.stack([terms.score[p] for p in parts], axis=1)[..., None])[
         ..., 0
     ]
-    distance = np.einsum("nj,njk,nk->n", pulls, spread, pulls) / max(len(cov), 1)
+    distance = np.einsum("nj,njk,nk->n", deleted, spread, deleted) / max(len(cov), 1)
     return np.trace(hat, axis1=1, axis2=2), np.where(alone, np.nan, distance)

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from pymc_simplex._typing import Array, Predictors
-from pymc_simplex.bayes.names import ROW
-from pymc_simplex.families import Family
+from pymc_simplex.families import Distribution
+from pymc_simplex.problem.names import ROW
 
 
 class CrossValidation(NamedTuple):
@@ -20,7 +20,7 @@ class CrossValidation(NamedTuple):
 
 
 def cross_validate(
-    family: Family,
+    family: Distribution,
     blocks: Iterable[tuple[Array, Predictors]],
     shape: tuple[int, ...],
     efficiency: float,
@@ -54,7 +54,7 @@ def cross_validate(
 
 
 def _pit(
-    family: Family, y: Array, eta: Predictors, log_weights: Any, rng: np.random.Generator
+    family: Distribution, y: Array, eta: Predictors, log_weights: Any, rng: np.random.Generator
 ) -> Array:
     log_weights = log_weights["y"] if isinstance(log_weights, xr.Dataset) else log_weights
     weights = np.exp(log_weights.transpose("chain", "draw", ROW).to_numpy()).reshape(-1, len(y))

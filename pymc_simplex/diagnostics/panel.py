@@ -4,8 +4,8 @@ import pandas as pd
 from scipy import special
 
 from pymc_simplex._typing import Array
-from pymc_simplex.fitting.gee_equations import panel_order
-from pymc_simplex.fitting.problem import Panel
+from pymc_simplex.fitting.gee.equations import panel_order
+from pymc_simplex.problem.arrays import Panel
 
 
 def lag_pairs(panel: Panel, lag: int) -> tuple[Array, Array]:

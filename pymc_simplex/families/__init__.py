@@ -1,19 +1,29 @@
 """Per-row log-likelihoods, derivatives and moments of each kind of response."""
 
-from pymc_simplex.families.base import Family
-from pymc_simplex.families.beta import BetaFamily
-from pymc_simplex.families.logit_normal import LogitNormalFamily
-from pymc_simplex.families.quasi_beta import QuasiBetaFamily
-from pymc_simplex.families.sgb import SGBFamily
-from pymc_simplex.families.simplex import SimplexFamily
-from pymc_simplex.families.zois import ZOISFamily
+from pymc_simplex.families.base import Distribution, Family, PriorScales
+from pymc_simplex.families.boundaries.inflated import Inflated
+from pymc_simplex.families.boundaries.ordered import Ordered
+from pymc_simplex.families.compositions.sgb import SGB
+from pymc_simplex.families.constants import Constant
+from pymc_simplex.families.proportions.beta import Beta
+from pymc_simplex.families.proportions.law import Law
+from pymc_simplex.families.proportions.logit_normal import LogitNormal
+from pymc_simplex.families.proportions.simplex import Simplex
+from pymc_simplex.families.proportions.simplex_t import SimplexT
+from pymc_simplex.families.quasi_beta import QuasiBeta
 
 __all__ = [
-    "BetaFamily",
+    "SGB",
+    "Beta",
+    "Constant",
+    "Distribution",
     "Family",
-    "LogitNormalFamily",
-    "QuasiBetaFamily",
-    "SGBFamily",
-    "SimplexFamily",
-    "ZOISFamily",
+    "Inflated",
+    "Law",
+    "LogitNormal",
+    "Ordered",
+    "PriorScales",
+    "QuasiBeta",
+    "Simplex",
+    "SimplexT",
 ]

@@ -1,35 +1,31 @@
-"""What every family tells the fitters, the PyMC builder and the results."""
+"""What a family tells the fitters, the PyMC model and the results."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, Literal, NamedTuple
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from pymc_simplex._typing import Array, Label, Predictors, Tensor
+from pymc_simplex.families.constants import Constant
+from pymc_simplex.families.derivatives import Curvature, Derivatives, Information
 
-#: Which information to compute. With ``none``, a family may save the work.
-Curvature = Literal["expected", "observed", "none"]
-
-
-class Derivatives(NamedTuple):
-    """Each row's log-likelihood, and its derivatives in the linear predictors."""
-
-    loglik: Array  #: Without the family's ``log_base``.
-    score: dict[str, Array]
-    #: Minus the second derivatives, or their expectation. A pair of parts stands once, or not at
-    #: all where it is zero.
-    information: dict[tuple[str, str], Array]
+#: Takes values for each row, and gives each response's weighted mean with the rows' axis kept.
+Average = Callable[[Array], Array]
 
 
 class Quantity(NamedTuple):
-    """Something to predict. If it depends on one part alone, it must rise with that part."""
+    """Something to predict. If it depends on one predictor alone, it must rise with that one.
+
+    ``compute`` must accept dual numbers, which give its standard error.
+    """
 
     compute: Callable[[Predictors], Array]
-    parts: tuple[str, ...]
+    predictors: tuple[str, ...]
     range: Literal["unit", "positive", "real"]
+    most: float = np.inf
 
 
 class PriorScales(NamedTuple):
@@ -41,46 +37,86 @@ class PriorScales(NamedTuple):
 
 
 class Family(ABC):
-    """A distribution for the response, as a function of named linear predictors.
+    """A response's mean and variance, as functions of named linear predictors.
 
-    Methods broadcast over leading axes, which hold posterior draws, quadrature nodes or several
-    responses at once.
+    Methods take the predictors as the dict ``eta``, and broadcast over leading axes, which hold
+    posterior draws, quadrature nodes or several responses at once.
     """
 
     registry: ClassVar[dict[str, type["Family"]]] = {}
 
     #: The name under which results of this family are saved.
     key: ClassVar[str]
-    title: ClassVar[str]
-    #: The linear predictors, and among them those that locate the response.
+    title: str
+    #: The key of the estimator for independent rows.
+    estimator: ClassVar[str] = "scoring"
+    #: The predictors that have formulas, and among them those that locate the response.
     parts: tuple[str, ...]
     location_parts: tuple[str, ...] = ("mean",)
-    #: Parts with no formula, and the labels of their parameters.
-    constants: Mapping[str, tuple[str, ...]] = {}
-    #: The labels of a multivariate response's columns.
-    components: tuple[str, ...] = ()
-    #: The values that have a probability of their own.
-    point_masses: tuple[float, ...] = ()
+    constants: tuple[Constant, ...] = ()
+    #: The information behind ``cov_type="model"``.
+    model_information: Curvature = "expected"
     #: The part whose constant value ``Fit.scale`` reports with n − p in place of n.
     scale_part: str | None = None
     #: The part that sets the variance of normal noise added to the mean's predictor, if any does.
     normal_noise_part: str | None = None
-    has_distribution = True
-    residual_kinds: tuple[str, ...] = ("quantile", "response")
-    #: The values that p-values test against, where that is not zero.
-    null_values: Mapping[Label, float] = {}
+    residual_kinds: tuple[str, ...]
+    #: The labels along each axis of one row's response, and how many free numbers it holds.
+    axes: Mapping[str, tuple[str, ...]] = {}
+    dimension = 1
 
     def __init_subclass__(cls) -> None:
         if "key" in vars(cls):
             Family.registry[cls.key] = cls
 
-    @abstractmethod
-    def options(self) -> dict[str, Any]:
-        """The constructor's arguments, as JSON holds them."""
+    # The parameters.
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        """The keys of ``eta``."""
+        return (*self.parts, *(constant.name for constant in self.constants))
+
+    @property
+    def scored(self) -> tuple[str, ...]:
+        """The predictors that ``derivatives`` covers. The family's own fitter sees to the rest."""
+        return self.predictors
+
+    @property
+    def constant_terms(self) -> dict[str, tuple[str, ...]]:
+        """The terms of each part that has no formula."""
+        parts = dict.fromkeys(constant.part for constant in self.constants)
+        return {part: tuple(c.term for c in self.constants if c.part == part) for part in parts}
+
+    @property
+    def order(self) -> tuple[str, ...]:
+        """The parts, as ``params`` lists them."""
+        return (*self.parts, *self.constant_terms)
 
     @abstractmethod
     def describe(self, part: str) -> str:
         """What the part's parameters mean, in a few words."""
+
+    def formula_of(self, part: str) -> str:
+        """Which of the model's formulas gives the part its terms."""
+        return part
+
+    def formula_notes(self, constant_parts: Collection[str]) -> list[str]:
+        """What the summary should say, given the parts whose formula is a constant."""
+        return []
+
+    @abstractmethod
+    def options(self) -> dict[str, Any]:
+        """What ``from_options`` needs, as JSON holds it."""
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
+        return cls(**options)
+
+    def contains(self, other: "Family") -> bool:
+        """Whether the other family is this one, or this one with a constant on its limit."""
+        return (self.key, self.options()) == (other.key, other.options())
+
+    # The response.
 
     @abstractmethod
     def check_response(
@@ -88,25 +124,84 @@ class Family(ABC):
     ) -> tuple[Array, list[str]]:
         """The response from its columns, shaped ``(rows, columns)``, and notes for the summary."""
 
-    @abstractmethod
     def cautions(
         self, y: Array, names: Sequence[str], index: pd.Index, is_single: bool
     ) -> list[str]:
         """Warnings about a valid response, which ``is_single`` if it came from 32-bit floats."""
+        return []
+
+    def informative(self, y: Array, predictor: str) -> Array | None:
+        """The rows that carry information on the predictor, or ``None`` for all of them."""
+        return None
 
     @abstractmethod
-    def quantities(self) -> dict[str, Quantity]:
-        """What ``predict`` offers, by kind."""
+    def response_name(self, names: Sequence[str]) -> str:
+        """What the response is called, given its columns' names."""
 
     @abstractmethod
-    def loglik(self, y: Array, eta: Predictors) -> Array:
-        """Each row's log-likelihood, on the scale of y."""
+    def labelled(self, values: Array, index: pd.Index, kind: str) -> Any:
+        """Predictions or residuals of this kind, for users."""
+
+    @abstractmethod
+    def component(self, values: Array, name: str | None) -> Array:
+        """The values for one component of the response, or all of them, as a vector."""
+
+    @abstractmethod
+    def in_standard_order(self, y: Array) -> Array:
+        """The response as it would be whatever the order of its columns in the formula."""
+
+    def crossed(self, index: pd.Index) -> pd.Index:
+        """Labels for one response's worth of values at each entry of the index."""
+        if not self.axes:
+            return index
+        return pd.MultiIndex.from_product(
+            [index, *self.axes.values()], names=[index.name, *self.axes]
+        )
+
+    # Fitting and predicting.
 
     @abstractmethod
     def derivatives(
         self, y: Array, eta: Predictors, curvature: Curvature = "expected"
     ) -> Derivatives:
         """The score, with the expected information or the observed one."""
+
+    def information(self, y: Array, eta: Predictors) -> Information:
+        """The expected information alone, which a family may have a shorter way to."""
+        return self.derivatives(y, eta).information
+
+    @abstractmethod
+    def start_location(self, y: Array) -> dict[str, Array]:
+        """For some parts, values whose regression on the design gives starting coefficients."""
+
+    def start_levels(self, y: Array, eta: Predictors, average: Average) -> dict[str, Array]:
+        """Constant starting values for other predictors, given those.
+
+        By default a part starts at zero, and a constant at its ``start``.
+        """
+        return {}
+
+    @abstractmethod
+    def quantities(self) -> dict[str, Quantity]:
+        """What ``predict`` offers, by kind."""
+
+    def predict(self, kind: str, eta: Predictors) -> Array:
+        return self.quantities()[kind].compute(eta)
+
+    def residuals(self, kind: str, y: Array, eta: Predictors, rng: np.random.Generator) -> Array:
+        """Those of one of the ``residual_kinds``. Subclasses add to this ``response`` kind."""
+        return y - self.predict("mean", eta)
+
+
+class Distribution(Family):
+    """A family with a whole distribution, and so with a likelihood, draws and a posterior."""
+
+    #: The values that have a probability of their own.
+    point_masses: tuple[float, ...] = ()
+
+    @abstractmethod
+    def loglik(self, y: Array, eta: Predictors) -> Array:
+        """Each row's log-likelihood, on the scale of y."""
 
     @abstractmethod
     def log_tails(self, y: Array, eta: Predictors) -> tuple[Array, Array]:
@@ -117,6 +212,10 @@ class Family(ABC):
         """One response for each element of the predictors."""
 
     @abstractmethod
+    def quantile(self, q: float, eta: Predictors) -> Array:
+        """Each row's quantile, for the equal mixture over the predictors' first axis."""
+
+    @abstractmethod
     def observe(self, name: str, eta: Mapping[str, Tensor], **options: Any) -> Tensor:
         """Add the response to the current PyMC model."""
 
@@ -124,48 +223,18 @@ class Family(ABC):
     def prior_scales(self, part: str) -> PriorScales:
         """The sizes behind the part's default priors."""
 
-    @abstractmethod
-    def start_location(self, y: Array) -> dict[str, Array]:
-        """For some parts, values whose regression on the design gives starting coefficients."""
-
-    def start_levels(
-        self, y: Array, eta: Predictors, average: Callable[[Array], Array]
-    ) -> dict[str, Array]:
-        """Constant starting values for the other parts, given those. Zero by default."""
-        return {}
-
-    def information(self, y: Array, eta: Predictors) -> dict[tuple[str, str], Array]:
-        """The expected information alone, which a family may have a shorter way to."""
-        return self.derivatives(y, eta).information
-
     def log_base(self, y: Array) -> Array | float:
         """The term of the log-likelihood in y alone, which iterations need not recompute."""
         return 0.0
 
-    def formula_of(self, part: str) -> str:
-        """Which of the model's formulas gives the part its terms."""
-        return part
-
-    def informative(self, y: Array, part: str) -> Array | None:
-        """The rows that carry information on the part, or ``None`` for all of them."""
-        return None
-
-    def limits(self, label: Label) -> tuple[float, float]:
-        """The open interval in which a parameter of a constant part lies."""
-        return -np.inf, np.inf
-
-    def constant_priors(self) -> dict[Label, tuple[str, dict[str, float]]]:
-        """The name and arguments of each constant's default prior."""
+    def floors(self, known: Mapping[Label, Tensor]) -> dict[Label, Tensor]:
+        """The least values that the constants whose values are known impose on the others."""
         return {}
 
-    def floors(self, constants: Mapping[Label, Tensor]) -> dict[Label, Tensor]:
-        """Each constant's least value, given those whose values are known."""
-        return {}
+    def location_shift(self, constants: Mapping[str, Tensor], xp: Any = np) -> dict[str, Tensor]:
+        """How far the constants, by part, move the response, in each predictor's terms.
 
-    def drift(self, eta: Mapping[str, Tensor], xp: Any = np) -> dict[str, Tensor]:
-        """How far the constants move the response, in each predictor's terms.
-
-        Predictor plus drift is what the data determine well, so it is what default priors describe
+        Predictor plus shift is what the data determine well, so it is what default priors describe
         and what the fitter and the sampler move. ``xp`` is NumPy or ``pytensor.tensor``.
         """
         return {}
@@ -178,22 +247,14 @@ class Family(ABC):
 
     def mass(self, y: Array, eta: Predictors) -> Array | float:
         """P(Y = y)."""
-        return (
-            np.exp(self.loglik(y, eta)) * np.isin(y, self.point_masses)
-            if self.point_masses
-            else 0.0
-        )
-
-    def predict(self, kind: str, eta: Predictors) -> Array:
-        return self.quantities()[kind].compute(eta)
-
-    @abstractmethod
-    def quantile(self, q: float, eta: Predictors) -> Array:
-        """Each row's quantile, for the equal mixture over the predictors' first axis."""
+        if not self.point_masses:
+            return 0.0
+        return np.exp(self.loglik(y, eta)) * np.isin(y, self.point_masses)
 
     def residuals(self, kind: str, y: Array, eta: Predictors, rng: np.random.Generator) -> Array:
-        if kind == "response":
-            return y - self.predict("mean", eta)
+        """Adds Dunn and Smyth's (1996) quantile residuals, which are random within a jump."""
+        if kind != "quantile":
+            return super().residuals(kind, y, eta, rng)
         below, above = self.log_tails(y, eta)
         if self.point_masses:
             jump = self.mass(y, eta) * rng.uniform(size=np.shape(below))

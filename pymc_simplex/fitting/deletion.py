@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymc_simplex._typing import Array
-from pymc_simplex.fitting.newton import invert, solve
+from pymc_simplex.numerics.newton import invert, solve
 
 
 def cluster_deletions(own: Array, total: Array, functions: Array) -> tuple[Array, Array]:

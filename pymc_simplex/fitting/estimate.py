@@ -3,49 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from pymc_simplex._typing import Array
 from pymc_simplex.errors import count, listing
-from pymc_simplex.fitting.covariance import Covariance
-from pymc_simplex.fitting.newton import Corners, Point
-from pymc_simplex.fitting.problem import Problem
-
-
-class LogPrior(NamedTuple):
-    """A log prior density and its derivatives in the parameters, for a batch of them.
-
-    Its information is slopesᵀ · diag(curvatures) · slopes + rest. The first term is kept in
-    factors, since a default prior is as ill-conditioned as the design that it follows.
-    """
-
-    value: Array
-    gradient: Array
-    slopes: Array
-    curvatures: Array
-    rest: Array
-
-    def along(self, basis: Array) -> Point:
-        """The same in coordinates z, where the parameters move by basis · z."""
-        slopes = self.slopes @ basis
-        information = (slopes.swapaxes(1, 2) * self.curvatures[:, None]) @ slopes
-        return Point(self.value, self.gradient @ basis, information + basis.T @ self.rest @ basis)
-
-
-class Penalty(Protocol):
-    """A log prior density over the parameter vector."""
-
-    @property
-    def corners(self) -> Corners:
-        """Its bounds and kinks, which the call leaves out."""
-
-    def __call__(self, theta: Array) -> LogPrior:
-        """Its smooth part and derivatives, for ``theta`` shaped ``(batch, parameters)``."""
-
-    def interior(self, theta: Array) -> Array:
-        """``theta``, moved to where the density is positive."""
+from pymc_simplex.numerics.covariance import Covariance
+from pymc_simplex.priors.joint import JointPrior
+from pymc_simplex.problem.arrays import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +21,7 @@ class Settings:
     fixed: Array
     start: Array
     cov_type: str = "model"
-    penalty: Penalty | None = None
+    penalty: JointPrior | None = None
     maxiter: int = 200
     tol: float = 1e-8  #: The accuracy wanted, in standard errors.
 
@@ -83,7 +49,7 @@ class Settings:
 class Estimate:
     """An estimator's result. A parameter that is held, or on a bound, has no variance."""
 
-    params: Array
+    params: Array  #: θ.
     cov: Covariance
     llf: float  #: NaN where the estimator has no likelihood.
     converged: bool
@@ -111,6 +77,8 @@ class Estimator(ABC):
     #: The first is the default, unless there are weights.
     cov_types: ClassVar[tuple[str, ...]] = ("model", "robust")
     has_likelihood: ClassVar[bool] = True
+    #: Whether ``refit`` costs far less than as many fits.
+    refits_in_batches: ClassVar[bool] = False
 
     @abstractmethod
     def fit(self, problem: Problem, settings: Settings) -> Estimate: ...
@@ -137,3 +105,14 @@ def no_finite_estimate(names: Sequence[str], remedy: str) -> str:
         "coefficients grow. This is separation: the terms predict some responses perfectly. "
         f"{remedy}"
     )
+
+
+def at_limits(problem: Problem, settings: Settings, theta: Array) -> list[str]:
+    """What it means that a constant was estimated on one of its limits."""
+    return [
+        meaning
+        for i, constant in problem.constants.items()
+        if constant.at_limits and settings.free[i]
+        for limit, meaning in zip(constant.link_limits, constant.at_limits, strict=True)
+        if theta[i] == limit
+    ]

@@ -8,8 +8,8 @@ from scipy import linalg
 
 from pymc_simplex._typing import Array
 from pymc_simplex.fitting.estimate import Settings
-from pymc_simplex.fitting.newton import Corners, Point, solve
-from pymc_simplex.fitting.problem import Problem
+from pymc_simplex.numerics.newton import Constraints, Point, solve
+from pymc_simplex.problem.arrays import Problem
 
 EVERY_ROW = slice(None)
 # The most numbers kept as products of columns, which turn a batch's sums into one matrix product.
@@ -18,7 +18,7 @@ _MOST_PRODUCTS = 1 << 21
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """θ = shift + basis · z, where z holds each linear part's free coefficients in turn.
+    """θ = shift + basis · z, where z holds each linear predictor's free coefficients in turn.
 
     Fixed coefficients have become offsets. A part whose columns are nearly dependent (a year and
     its square, say) has been orthogonalised; any other keeps the design's own matrix.
@@ -31,47 +31,51 @@ class Linear:
     basis: Array
     projection: Array  #: A left inverse of ``basis``.
     metric: Array  #: zᵀ · metric · z is the mean square of the predictors' change.
-    corners: Corners | None
-    constant: frozenset[str]  #: The parts, other than those of location, that are a free intercept.
+    constraints: Constraints | None
+    constant: frozenset[str]  #: The predictors, but for those of location, that are an intercept.
     _products: dict[tuple[str, str], Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, problem: Problem, settings: Settings) -> "Linear":
         total = len(problem.labels)
-        corners = Corners.none(total) if settings.penalty is None else settings.penalty.corners
-        shift, free = np.nan_to_num(settings.fixed), settings.free
-        chosen = np.flatnonzero(free[: problem.slices[problem.family.parts[-1]].stop])
+        constraints = _constraints(problem, settings)
+        shift, free, names = np.nan_to_num(settings.fixed), settings.free, problem.family.scored
+        positions = np.concatenate([np.arange(total)[problem.spans[name]] for name in names])
+        chosen = positions[free[positions]]
         basis, metric = np.eye(total)[:, chosen], np.zeros((len(chosen), len(chosen)))
-        projection, cornered = basis.T.copy(), corners.present
+        projection, constrained = basis.T.copy(), constraints.present
         matrices, offsets, slices, end = {}, dict(problem.rows.offsets), {}, 0
-        for part in problem.family.parts:
-            span, matrix, factor = (
-                problem.slices[part],
-                problem.rows.matrices[part],
-                problem.factors[part],
-            )
+        for name in names:
+            span, (matrix, factor) = problem.spans[name], _design(problem, name)
             if not free[span].all():
-                offsets[part] = offsets.get(part, 0.0) + matrix @ shift[span]
-                matrix, factor = (
-                    matrix[:, free[span]],
-                    np.asarray(np.linalg.qr(factor[:, free[span]], "r")),
-                )
-            slices[part] = own = slice(end, end := end + matrix.shape[1])
+                offsets[name] = offsets.get(name, 0.0) + matrix @ shift[span]
+                matrix = matrix[:, free[span]]
+                factor = np.asarray(np.linalg.qr(factor[:, free[span]], "r"))
+            slices[name] = own = slice(end, end + matrix.shape[1])
+            end = own.stop
             # A prior's bound or kink must stay on a coordinate of its own.
-            if _nearly_dependent(factor) and not cornered[span].any():
+            if _nearly_dependent(factor) and not constrained[span].any():
                 inverse = linalg.solve_triangular(factor, np.eye(len(factor)))
                 basis[:, own], projection[own] = basis[:, own] @ inverse, factor @ projection[own]
                 matrix, factor = (inverse.T @ matrix.T).T, np.eye(len(factor))
-            matrices[part], metric[own, own] = matrix, factor.T @ factor
-        own_corners = (
-            Corners(*(item[chosen] for item in corners)) if cornered[chosen].any() else None
-        )
-        others = set(matrices) - set(problem.family.location_parts)
+            matrices[name], metric[own, own] = matrix, factor.T @ factor
+        kept = Constraints(*(item[chosen] for item in constraints))
         constant = frozenset(
-            p for p in others if problem.terms[p] == ("Intercept",) and matrices[p].size
+            name
+            for name in set(names) - set(problem.family.location_parts)
+            if matrices[name].size
+            and (name not in problem.family.parts or problem.terms[name] == ("Intercept",))
         )
         return cls(
-            matrices, offsets, slices, shift, basis, projection, metric, own_corners, constant
+            matrices,
+            offsets,
+            slices,
+            shift,
+            basis,
+            projection,
+            metric,
+            kept if kept.present.any() else None,
+            constant,
         )
 
     @property
@@ -162,11 +166,26 @@ class Linear:
 
     def movers(self, problem: Problem, step: Array) -> list[str]:
         """The names of the parameters that carry a step."""
-        lengths = np.zeros(len(self.shift))
+        lengths = np.ones(len(self.shift))
         for part, factor in problem.factors.items():
             lengths[problem.slices[part]] = np.linalg.norm(factor, axis=0)
         sizes = np.abs(self.basis @ step) * lengths
         return problem.names(np.flatnonzero(sizes > 0.01 * sizes.max()))
+
+
+def _design(problem: Problem, name: str) -> tuple[Array, Array]:
+    """A predictor's matrix and its triangular factor. A constant's is a column of ones."""
+    if name in problem.family.parts:
+        return problem.rows.matrices[name], problem.factors[name]
+    return np.ones((problem.rows.n, 1)), np.ones((1, 1))
+
+
+def _constraints(problem: Problem, settings: Settings) -> Constraints:
+    """The constants' limits, with any bounds and kinks of the prior."""
+    if settings.penalty is None:
+        return problem.bounds
+    own, limits = settings.penalty.constraints, problem.bounds
+    return own._replace(lower=np.maximum(own.lower, limits.lower), upper=limits.upper)
 
 
 def _nearly_dependent(factor: Array) -> bool:

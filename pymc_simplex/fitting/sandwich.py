@@ -13,7 +13,7 @@ import numpy as np
 from pymc_simplex._typing import Array
 from pymc_simplex.errors import listing
 from pymc_simplex.fitting.linear import Linear
-from pymc_simplex.fitting.problem import Problem
+from pymc_simplex.problem.arrays import Problem
 
 # A coefficient needs about this many units behind it. Three give a variance on two degrees of
 # freedom, with which a test at 5% rejects a quarter of the time.

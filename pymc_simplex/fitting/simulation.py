@@ -4,9 +4,9 @@ import numpy as np
 
 from pymc_simplex._typing import Array, Predictors
 from pymc_simplex.fitting.estimate import Estimator, Settings
-from pymc_simplex.fitting.problem import Problem
-from pymc_simplex.fitting.spread import draw_effects
 from pymc_simplex.parallel import one_blas_thread
+from pymc_simplex.problem.arrays import Problem
+from pymc_simplex.problem.group_covariance import draw_effects
 
 
 def fresh_predictors(
@@ -27,9 +27,9 @@ def replicate(
     size: int,
     seed: np.random.SeedSequence,
 ) -> Array:
-    """Estimates from ``size`` responses drawn at ``theta``, NaN where the fit failed."""
+    """Reported estimates from ``size`` responses drawn at ``theta``, NaN where the fit failed."""
     rng, settings = np.random.default_rng(seed), settings.starting_at(theta)
-    (first, _), *others = problem.family.replicates(
+    (first, _), *others = problem.distribution.replicates(
         problem.y, fresh_predictors(problem, theta, size, rng), rng
     )
     estimates = estimator.refit(problem, settings, first)
@@ -38,4 +38,4 @@ def replicate(
         own = estimator.refit(problem, settings, responses)
         estimates = np.where([part in parts for part, _ in problem.labels], own, estimates)
         failed |= np.isnan(own[:, 0])
-    return np.where(failed[:, None], np.nan, estimates)
+    return np.where(failed[:, None], np.nan, problem.reported(estimates))

@@ -1,5 +1,6 @@
 """The public models."""
 
+from pymc_simplex.models.boundaries import InflatedRegression, OrderedRegression, ZOISRegression
 from pymc_simplex.models.compositions import SGBRegression
 from pymc_simplex.models.gee import SimplexGEE
 from pymc_simplex.models.many import fit_many
@@ -7,18 +8,21 @@ from pymc_simplex.models.mm import fit_mm
 from pymc_simplex.models.proportions import (
     BetaRegression,
     LogitNormalRegression,
-    QuasiBetaRegression,
     SimplexRegression,
-    ZOISRegression,
+    SimplexTRegression,
 )
+from pymc_simplex.models.quasi_beta import QuasiBetaRegression
 
 __all__ = [
     "BetaRegression",
+    "InflatedRegression",
     "LogitNormalRegression",
+    "OrderedRegression",
     "QuasiBetaRegression",
     "SGBRegression",
     "SimplexGEE",
     "SimplexRegression",
+    "SimplexTRegression",
     "ZOISRegression",
     "fit_many",
     "fit_mm",

@@ -10,16 +10,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from pymc_simplex._typing import Array, Label, Seed
-from pymc_simplex.bayes.defaults import (
-    PriorChoice,
-    Priors,
-    default_priors,
-    flat_among,
-    resolve_priors,
-    unknown_key,
-)
-from pymc_simplex.bayes.joint_prior import JointPrior
 from pymc_simplex.design.build import backtick_hint, build_design
+from pymc_simplex.design.cells import Cells
 from pymc_simplex.design.design import Design
 from pymc_simplex.design.expressions import Context
 from pymc_simplex.design.formula import split_formula, split_sum
@@ -31,15 +23,26 @@ from pymc_simplex.errors import (
     count,
     warn,
 )
+from pymc_simplex.fitting.choice import estimator_for
 from pymc_simplex.fitting.estimate import Estimate, Settings
-from pymc_simplex.fitting.spread import hold_void_correlations
-from pymc_simplex.identification import Identification, check_identified
+from pymc_simplex.inference.choice import point_estimate
+from pymc_simplex.inference.posterior import WEIGHTED, PosteriorSample
 from pymc_simplex.parallel import one_blas_thread
 from pymc_simplex.printing import printable
-from pymc_simplex.results import Fit, MixedFit, Posterior
-from pymc_simplex.results.point_estimate import penalty_for
-from pymc_simplex.results.posterior import WEIGHTED
-from pymc_simplex.specification import Specification
+from pymc_simplex.priors.defaults import (
+    PriorChoice,
+    Priors,
+    default_priors,
+    flat_among,
+    resolve_priors,
+    unknown_key,
+)
+from pymc_simplex.priors.joint import JointPrior, penalty_for
+from pymc_simplex.problem.group_covariance import hold_void_correlations
+from pymc_simplex.problem.identification import Identification, check_identified
+from pymc_simplex.problem.specification import Specification
+from pymc_simplex.results import Fit, Posterior
+from pymc_simplex.results.fit import make_fit
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -74,6 +77,11 @@ def proportion_design(
         return build_design(formula, [response], {**parts, **(more or {})}, frame, context, roles)
 
 
+def mean_size(design: Design) -> int:
+    """How many coefficients the mean has."""
+    return len(Cells.of(design.parts["mean"].encoder, design.table, design.context).columns)
+
+
 def check_response(response: str, formula: str) -> None:
     if not response:
         raise FormulaError(f"{formula!r} has no response. Name it left of the '~'.")
@@ -91,8 +99,6 @@ def refuse_groups(design: Design, reason: str) -> None:
 
 class Model:
     """A formula bound to a copy of its data."""
-
-    _fit_class: ClassVar[type[Fit]] = Fit
 
     @one_blas_thread
     def __init__(self, spec: Specification) -> None:
@@ -142,32 +148,32 @@ class Model:
         if not tol > 0:
             raise ValueError(f"tol must be positive, not {tol!r}.")
         problem = self._spec.problem
-        result = MixedFit if problem.blocks else self._fit_class
-        estimator = result._estimator
+        estimator = estimator_for(problem)
         if not estimator.has_likelihood and priors != "flat":
             raise ValueError(f"{type(self).__name__} has no likelihood, so it takes no priors.")
         if cov_type is None:
             cov_type = estimator.cov_types[0] if problem.weights is None else "robust"
         check_choice("cov_type", cov_type, estimator.cov_types)
         chosen, held = resolve_priors(problem, priors), self._fixed(fixed)
-        penalty = penalty_for(self._spec, chosen, held)
+        penalty = penalty_for(problem, chosen, held)
         settings = Settings(
             held, self._vector("start", start), cov_type, penalty, int(maxiter), float(tol)
         )
         cautions, notes = self._check_identified(chosen, held)
-        estimate = self._estimate(result, settings)
+        estimate = self._estimate(settings)
         estimate = replace(
             estimate, cautions=[*cautions, *estimate.cautions], notes=[*notes, *estimate.notes]
         )
+        record = point_estimate(self._spec, chosen, settings, estimate)
         for message in estimate.warnings:
             warn(message, ConvergenceWarning)
-        for message in [*self._spec.cautions, *estimate.cautions]:
+        for message in record.cautions:
             warn(message)
-        return result(self._spec, chosen, settings, estimate)
+        return make_fit(record)
 
     @one_blas_thread
-    def _estimate(self, result: type[Fit], settings: Settings) -> Estimate:
-        return result._estimator.fit(self._spec.problem, settings)
+    def _estimate(self, settings: Settings) -> Estimate:
+        return estimator_for(self._spec.problem).fit(self._spec.problem, settings)
 
     def _check_identified(self, priors: Priors, fixed: Array) -> Identification:
         problem = self._spec.problem
@@ -177,7 +183,7 @@ class Model:
         return hold_void_correlations(self._spec.problem, self._vector("fixed", fixed))
 
     def _vector(self, option: str, values: Values | None) -> Array:
-        """An entry for each parameter, NaN where the user gave none."""
+        """An entry of θ for each parameter, NaN where the user gave none."""
         problem = self._spec.problem
         vector = np.full(len(self._labels), np.nan)
         if values is not None and not hasattr(values, "items"):
@@ -187,14 +193,15 @@ class Model:
                 raise ValueError(unknown_key(option, key, problem))
             low, high = problem.limits(key)
             is_zero_sd = key[0] == "group" and value == low == 0
+            is_closed = problem.bounds.present[problem.positions[key]]
             if option == "start" and key[0] == "group" and not low < value < high:
                 continue  # An earlier fit's value on a bound, which a search could never leave.
-            if not isinstance(value, Real) or not (low < value < high or is_zero_sd):
-                raise ValueError(
-                    f"{option}[{key!r}] must be a number in ({low:g}, {high:g}), not {value!r}."
-                )
+            may_be_limit = is_zero_sd or (is_closed and value in (low, high))
+            if not isinstance(value, Real) or not (low < value < high or may_be_limit):
+                limits = ("[{:g}, {:g}]" if is_closed else "({:g}, {:g})").format(low, high)
+                raise ValueError(f"{option}[{key!r}] must be a number in {limits}, not {value!r}.")
             vector[problem.positions[key]] = value
-        return vector
+        return problem.linked(vector)
 
 
 class LikelihoodModel(Model):
@@ -255,7 +262,7 @@ class LikelihoodModel(Model):
         cautions = self._check_identified(prior.priors, prior.fixed).cautions
         for message in [*self._spec.cautions, *cautions]:
             warn(message)
-        from pymc_simplex.bayes.sampling import sample_posterior
+        from pymc_simplex.sampling.nuts import sample_posterior
 
         if self._spec.problem.weights is not None:
             warn(WEIGHTED)
@@ -267,13 +274,11 @@ class LikelihoodModel(Model):
             "progressbar": progressbar,
             "random_seed": sampler_seed,
         }
-        groups = sample_posterior(
-            prior, self._fit_class._estimator, self._spec.names, {**options, **pymc_options}
-        )
-        posterior = self._posterior_class(self._spec, prior.priors, prior.fixed, groups, seed)
-        for message in posterior._problems:
+        groups = sample_posterior(prior, self._spec.names, {**options, **pymc_options})
+        sample = PosteriorSample(self._spec, prior.priors, prior.fixed, groups, seed)
+        for message in sample.problems:
             warn(message, ConvergenceWarning)
-        return posterior
+        return self._posterior_class(sample)
 
     def sample_prior(
         self, draws: int = 500, *, priors: PriorChoice = "default", random_seed: Seed = None
@@ -285,7 +290,7 @@ class LikelihoodModel(Model):
         xarray.DataTree
             With the groups ``prior``, ``prior_predictive`` and ``observed_data``.
         """
-        from pymc_simplex.results.trees import prior_tree
+        from pymc_simplex.sampling.trees import prior_tree
 
         check_count("draws", draws)
         return prior_tree(
@@ -302,9 +307,9 @@ class LikelihoodModel(Model):
         scale of ``params``. The observed variable is named after the response.
         """
         prior = self._joint_prior(priors, fixed)
-        from pymc_simplex.bayes.builder import build_model
+        from pymc_simplex.sampling.pymc_model import build_model
 
-        return build_model(prior, self._fit_class._estimator, self._spec.names)
+        return build_model(prior, self._spec.names)
 
     def _joint_prior(self, priors: PriorChoice, fixed: Values | None) -> JointPrior:
         problem = self._spec.problem

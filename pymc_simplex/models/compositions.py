@@ -9,11 +9,11 @@ from pymc_simplex.design.expressions import Context
 from pymc_simplex.design.formula import split_sum
 from pymc_simplex.design.tokens import label
 from pymc_simplex.errors import FormulaError
-from pymc_simplex.families import SGBFamily
-from pymc_simplex.families.contrasts import contrast_matrix
+from pymc_simplex.families import SGB
+from pymc_simplex.families.compositions.contrasts import contrast_matrix
 from pymc_simplex.models.base import LikelihoodModel, read_formula
-from pymc_simplex.results import SGBFit, SGBPosterior
-from pymc_simplex.specification import Specification
+from pymc_simplex.problem.specification import Specification
+from pymc_simplex.results import SGBPosterior
 
 
 class SGBRegression(LikelihoodModel):
@@ -35,7 +35,6 @@ class SGBRegression(LikelihoodModel):
         The constraint a·p ≥ bound, beside a ≥ 0.1. Above 2, all ratios of parts have a variance.
     """
 
-    _fit_class = SGBFit
     _posterior_class = SGBPosterior
 
     def __init__(
@@ -59,4 +58,4 @@ class SGBRegression(LikelihoodModel):
                 )
             design = build_design(formula, sources, parts, frame, context, {"weights": weights})
         matrix, contrasts = contrast_matrix(contrast, names)
-        super().__init__(Specification(design, SGBFamily(names, contrasts, matrix, bound)))
+        super().__init__(Specification(design, SGB(names, contrasts, matrix, bound)))

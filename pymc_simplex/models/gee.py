@@ -7,12 +7,11 @@ from pymc_simplex.design.build import backtick_hint, build_design
 from pymc_simplex.design.expressions import Context
 from pymc_simplex.design.formula import split_formula
 from pymc_simplex.errors import DataError, FormulaError, check_choice, check_count, warn
-from pymc_simplex.families import SimplexFamily
-from pymc_simplex.fitting.correlation import STRUCTURES
+from pymc_simplex.families import Simplex
 from pymc_simplex.fitting.estimate import Estimate, Settings
+from pymc_simplex.fitting.gee.correlation import STRUCTURES
 from pymc_simplex.models.base import Model, check_response, read_formula, refuse_groups
-from pymc_simplex.results import Fit, GEEFit
-from pymc_simplex.specification import Specification
+from pymc_simplex.problem.specification import Specification
 
 _R_NAMES = {"Ind": "independence", "Exc": "exchangeable", "AR1": "ar1"}
 # With fewer clusters, the plain sandwich is noticeably too small.
@@ -42,8 +41,6 @@ class SimplexGEE(Model):
         For ``m-dependent``: rows at most this many visits apart are correlated.
     """
 
-    _fit_class = GEEFit
-
     def __init__(
         self,
         formula: str,
@@ -58,7 +55,7 @@ class SimplexGEE(Model):
     ) -> None:
         check_choice("corr", corr, [*STRUCTURES, *_R_NAMES])
         check_count("m", m)
-        structure, family = _R_NAMES.get(corr, corr), SimplexFamily(link)
+        structure, family = _R_NAMES.get(corr, corr), Simplex(link)
         if m != 1 and structure != "m-dependent":
             raise ValueError("m applies only to corr='m-dependent'.")
         if groups is None:
@@ -81,7 +78,7 @@ class SimplexGEE(Model):
             design = replace(design, notes=[*design.notes, note])
         super().__init__(Specification(design, family, {"structure": structure, "m": int(m)}))
 
-    def _estimate(self, result: type[Fit], settings: Settings) -> Estimate:
+    def _estimate(self, settings: Settings) -> Estimate:
         problem = self._spec.problem
         assert problem.panel is not None
         clusters, size = len(problem.panel.levels), settings.free[problem.slices["mean"]].sum()
@@ -91,7 +88,7 @@ class SimplexGEE(Model):
                 f"The mean has {size} coefficients and the data only {clusters} clusters, which "
                 "leaves the t reference no degrees of freedom. Remove terms, or use a mixed model."
             )
-        estimate = super()._estimate(result, settings)
+        estimate = super()._estimate(settings)
         if is_corrected or clusters >= _FEW_CLUSTERS:
             return estimate
         remedy = "Use cov_type='bias_reduced'." if clusters > size else "Use a mixed model."

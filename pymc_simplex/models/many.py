@@ -1,4 +1,4 @@
-"""One simplex regression for each of many responses."""
+"""One regression for each of many responses."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -19,16 +19,16 @@ from pymc_simplex.errors import (
     quoted,
     warn,
 )
-from pymc_simplex.families import SimplexFamily
-from pymc_simplex.fitting.batch import ROUNDED, STATUSES, Batch, block_size, fit_block
+from pymc_simplex.families import Law
+from pymc_simplex.families.rounding import is_single_precision, nearly_at_ends
 from pymc_simplex.fitting.estimate import Settings
-from pymc_simplex.fitting.problem import Problem
+from pymc_simplex.fitting.scoring.batch import ROUNDED, STATUSES, Batch, block_size, fit_block
 from pymc_simplex.models.base import read_formula, refuse_groups
 from pymc_simplex.parallel import check_executor, map_blocks, with_progress
+from pymc_simplex.problem.arrays import Problem
+from pymc_simplex.problem.names import parameter_index
+from pymc_simplex.problem.specification import Specification
 from pymc_simplex.results import ManyFits
-from pymc_simplex.results.base import parameter_index
-from pymc_simplex.rounding import is_single_precision, nearly_at_ends
-from pymc_simplex.specification import Specification
 
 # A Dask array is computed this many blocks at a time, which paces the progress bar.
 _DASK_ROUND = 256
@@ -41,14 +41,15 @@ def fit_many(
     formula: str,
     data: Any,
     *,
+    family: str = "simplex",
     link: str = "logit",
     executor: Any = None,
     progressbar: bool = True,
     context: Context | None = None,
 ) -> ManyFits:
-    """Fit one simplex regression for each column of ``responses``, all on one design.
+    """Fit one regression for each column of ``responses``, all on one design.
 
-    Each result equals that of ``SimplexRegression`` on the rows that the response has, except that
+    Each result equals that of the family's own model on the rows that the response has, except that
     ``scale``, ``poly`` and splines are learnt once, from all rows.
 
     Parameters
@@ -60,16 +61,17 @@ def fit_many(
         ``~ mean terms | dispersion terms``.
     data, link, context
         As in ``SimplexRegression``. The rows of ``data`` are those of ``responses``.
+    family : {"simplex", "simplex-t", "beta", "logit-normal"}
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         The results are the same for any number of workers.
     progressbar : bool
         Whether a long run shows its progress.
     """
-    family = SimplexFamily(link)
+    law = Law.named(family, link)
     if executor is not None:
         check_executor(executor)
     with backtick_hint(formula, data) as frame:
-        response, parts = read_formula(formula, family.parts)
+        response, parts = read_formula(formula, law.parts)
         if response:
             raise FormulaError(
                 f"The responses are given apart, so the formula starts with '~'; got {formula!r}."
@@ -79,7 +81,7 @@ def fit_many(
             formula, [], parts, frame, context, {"position": np.arange(len(frame))}
         )
     refuse_groups(design, "fit_many handles independent rows only")
-    problem, rows = Specification(design, family).problem, design.table.columns["(position)"]
+    problem, rows = Specification(design, law).problem, design.table.columns["(position)"]
     for note in design.notes:
         warn(note)
     size = block_size(len(rows), len(problem.labels))

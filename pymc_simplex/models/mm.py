@@ -8,11 +8,11 @@ from pymc_simplex._typing import Array
 from pymc_simplex.design.table import Table, as_column, as_series, unwrapped
 from pymc_simplex.design.variables import numbers
 from pymc_simplex.errors import ConvergenceWarning, DataError, check_count, count, name_rows, warn
-from pymc_simplex.families import ZOISFamily
+from pymc_simplex.families import Inflated, Simplex
+from pymc_simplex.families.rounding import is_single_precision
 from pymc_simplex.fitting.estimate import not_converged
 from pymc_simplex.fitting.mm import masses, zois_estimates
 from pymc_simplex.results import MMFit
-from pymc_simplex.rounding import is_single_precision
 from pymc_simplex.stats import zois_kernels
 
 
@@ -56,7 +56,7 @@ def _proportions(y: Any) -> Array:
         warn(f"{dropped} of y dropped ({name_rows(table.index[missing])}).")
     table = table.take(~missing)
     values = numbers("y", table, {}, {})[:, None]
-    family = ZOISFamily()
+    family = Inflated(Simplex())
     checked = family.check_response(values, ["y"], table.index)[0]
     for message in family.cautions(checked, ["y"], table.index, is_single_precision(checked)):
         warn(message)

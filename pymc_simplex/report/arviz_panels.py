@@ -11,9 +11,9 @@ import xarray as xr
 from arviz_base.labels import NoVarLabeller
 
 from pymc_simplex._typing import Array
-from pymc_simplex.bayes.versions import is_before
 from pymc_simplex.report.dashboard import PANEL_SIZE, Panel, encode
 from pymc_simplex.report.figures import PALETTE, text
+from pymc_simplex.sampling.versions import is_before
 
 
 def _image(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pymc_simplex._files import PathLike, replacing
 from pymc_simplex._version import __version__
-from pymc_simplex.report.summary import Summary, Table
+from pymc_simplex.report.summary import Summary, TextTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +33,7 @@ class Panel(NamedTuple):
 class Section(NamedTuple):
     title: str
     lead: str = ""
-    tables: Sequence[Table] = ()
+    tables: Sequence[TextTable] = ()
     panels: Sequence[Panel] = ()
     #: The title of a fold that hides the tables at first.
     fold: str = ""

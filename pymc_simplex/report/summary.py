@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_simplex._typing import Label
 from pymc_simplex.printing import printable
 
 _WIDTH = 92
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Text ready to show: a row's first cell is its name."""
 
     title: str
@@ -37,7 +38,9 @@ def number(value: Any, column: str = "") -> str:
     return "0" if value == 0 else f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:#.4g}"
 
 
-def table_of(title: str, frame: pd.DataFrame, headings: Mapping[str, str] | None = None) -> Table:
+def table_of(
+    title: str, frame: pd.DataFrame, headings: Mapping[str, str] | None = None
+) -> TextTable:
     header = ["", *((headings or {}).get(column, column) for column in frame.columns)]
     rows = [
         [
@@ -46,7 +49,7 @@ def table_of(title: str, frame: pd.DataFrame, headings: Mapping[str, str] | None
         ]
         for name, *row in frame.itertuples()
     ]
-    return Table(title, header, rows)
+    return TextTable(title, header, rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,58 +69,63 @@ class Summary:
     warnings: Sequence[str]
     notes: Sequence[str]
     _frame: pd.DataFrame
-    _parts: Mapping[str, str]
-    _held: Mapping[tuple[str, str], str]
-    _level: float
+    _tables: Sequence[TextTable]
 
     def to_frame(self) -> pd.DataFrame:
         """The estimates, with a row for each ``(part, term)``."""
         return self._frame.copy()
 
-    def _tables(self) -> list[Table]:
-        tail = 50 * (1 - self._level)
-        headings = {
-            "lower": f"{tail:.4g}%",
-            "upper": f"{100 - tail:.4g}%",
-            "pvalue": "p",
-            "std_error": "std. error",
-            "sd": "SD",
-            "r_hat": "R-hat",
-            "ess_bulk": "bulk ESS",
-            "ess_tail": "tail ESS",
-        }
-        tables = []
-        for part, meaning in self._parts.items():
-            table = table_of(f"{part} ({meaning})", self._frame.loc[part], headings)
-            for row in table.rows:
-                if (part, row[0]) in self._held:
-                    row[2:] = [self._held[part, row[0]], *[""] * (len(row) - 3)]
-            tables.append(table)
-        return tables
-
     def __repr__(self) -> str:
-        return self._text()
-
-    def _text(self, reword: Callable[[str], str] = str) -> str:
-        # Stand-ins are longer than their symbols, so they go in before anything is measured.
-        title = printable(self.title)
-        facts = {printable(name): printable(value) for name, value in self.facts.items()}
-        label_width = max(map(len, facts))
-        lines = [title, "=" * len(title)]
-        lines += [f"{name:<{label_width}}  {value}" for name, value in facts.items()]
-        lines += aligned(self._tables())
-        for kind, messages in (("Warning", self.warnings), ("Note", self.notes)):
-            for message in messages:
-                lines += ["", *textwrap.wrap(printable(f"{kind}: {reword(message)}"), _WIDTH)]
-        return "\n".join(lines)
+        return as_text(self, self._tables)
 
     def _repr_html_(self) -> str:
         from pymc_simplex.report.dashboard import render
 
-        return render("summary.html", summary=self, tables=self._tables())
+        return render("summary.html", summary=self, tables=self._tables)
 
 
-def aligned(tables: Sequence[Table]) -> list[str]:
+def estimate_tables(
+    frame: pd.DataFrame, parts: Mapping[str, str], held: Mapping[Label, str], level: float
+) -> list[TextTable]:
+    """A table for each part, given its meaning and the parameters that have no error."""
+    tail = 50 * (1 - level)
+    headings = {
+        "lower": f"{tail:.4g}%",
+        "upper": f"{100 - tail:.4g}%",
+        "pvalue": "p",
+        "std_error": "std. error",
+        "sd": "SD",
+        "r_hat": "R-hat",
+        "ess_bulk": "bulk ESS",
+        "ess_tail": "tail ESS",
+    }
+    tables = []
+    for part, meaning in parts.items():
+        table = table_of(f"{part} ({meaning})", frame.loc[part], headings)
+        for row in table.rows:
+            if (part, row[0]) in held:
+                row[2:] = [held[part, row[0]], *[""] * (len(row) - 3)]
+        tables.append(table)
+    return tables
+
+
+def as_text(
+    summary: Summary, tables: Sequence[TextTable], reword: Callable[[str], str] = str
+) -> str:
+    # Stand-ins are longer than their symbols, so they go in before anything is measured.
+    title = printable(summary.title)
+    facts = {printable(name): printable(value) for name, value in summary.facts.items()}
+    label_width = max(map(len, facts))
+    lines = [title, "=" * len(title)]
+    lines += [f"{name:<{label_width}}  {value}" for name, value in facts.items()]
+    lines += aligned(tables)
+    for kind, messages in (("Warning", summary.warnings), ("Note", summary.notes)):
+        for message in messages:
+            lines += ["", *textwrap.wrap(printable(f"{kind}: {reword(message)}"), _WIDTH)]
+    return "\n".join(lines)
+
+
+def aligned(tables: Sequence[TextTable]) -> list[str]:
     grids = [[list(map(printable, row)) for row in (table.header, *table.rows)] for table in tables]
     every = [row for grid in grids for row in grid]
     widths = [max(map(len, column)) for column in zip(*every, strict=True)]

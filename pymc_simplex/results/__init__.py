@@ -1,16 +1,12 @@
-"""Fits and posteriors, with their predictions, effects, reports and storage."""
+"""The result classes, which only hand their work on."""
 
 from pymc_simplex.results.bootstrap import Bootstrap
 from pymc_simplex.results.comparison import compare
-from pymc_simplex.results.compositions import SGBFit, SGBPosterior
-from pymc_simplex.results.fit import Fit
-from pymc_simplex.results.gee import GEEFit
+from pymc_simplex.results.fit import Fit, GEEFit, MixedFit, QuasiBetaFit, SGBFit
 from pymc_simplex.results.many import ManyFits
-from pymc_simplex.results.mixed import MixedFit
 from pymc_simplex.results.mm import MMFit
-from pymc_simplex.results.posterior import Posterior
-from pymc_simplex.results.quasi_beta import QuasiBetaFit
-from pymc_simplex.results.storage import load
+from pymc_simplex.results.posterior import Posterior, SGBPosterior
+from pymc_simplex.storage.file import load
 
 __all__ = [
     "Bootstrap",

@@ -1,102 +1,171 @@
-"""What fits and posteriors share."""
+"""What fits and posteriors share. Each method hands its work to the record behind the result."""
 
-from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from pymc_simplex._files import PathLike, check_target
-from pymc_simplex._typing import Array, Label, Seed
-from pymc_simplex.bayes.defaults import Priors
-from pymc_simplex.errors import check_choice, check_count, count
+from pymc_simplex._typing import Seed
+from pymc_simplex.errors import Unavailable, count
+from pymc_simplex.inference.base import Inference
 from pymc_simplex.printing import printable
-from pymc_simplex.report.dashboard import Section, Verdict, write_dashboard
+from pymc_simplex.priors.defaults import Priors
+from pymc_simplex.report.base import Report
+from pymc_simplex.report.dashboard import write_dashboard
 from pymc_simplex.report.summary import Summary
-from pymc_simplex.results import plots
-from pymc_simplex.results.predictive import INTERVAL, Predictive
-from pymc_simplex.results.storage import Saveable
+from pymc_simplex.storage.file import Saveable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["INTERVAL", "Result", "parameter_index"]
-
-
-def parameter_index(terms: Mapping[str, Sequence[str]]) -> pd.MultiIndex:
-    """The ``(part, term)`` index, in the model's order."""
-    names = [term for own in terms.values() for term in own]
-    codes = {term: code for code, term in enumerate(dict.fromkeys(names))}
-    parts = np.repeat(np.arange(len(terms)), [len(own) for own in terms.values()])
-    levels = [list(terms), list(codes)]
-    return pd.MultiIndex(
-        levels, [parts, [codes[t] for t in names]], names=["part", "term"], verify_integrity=False
-    )
+T = TypeVar("T", bound=Inference)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Predictive, Saveable):
+class Result(Saveable, Generic[T]):
     """The vocabulary of ``Fit`` and ``Posterior``. Results are immutable."""
 
-    _priors: Priors
+    _inference: T
 
-    _plots: ClassVar[Mapping[str, plots.Plot]] = plots.PROPORTION
+    _report_class: ClassVar[type[Report[Any]]]
+    #: For each member that other results have and this kind lacks: what it is, and why.
+    _lacks: ClassVar[Mapping[str, tuple[str, str]]] = {}
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name in self._lacks:
+                raise Unavailable(*self._lacks[name])
+            return object.__getattribute__(self, name)
 
     @property
-    @abstractmethod
-    def _theta(self) -> Array:
-        """The point estimate."""
-
-    @property
-    @abstractmethod
-    def _cov(self) -> Array: ...
-
-    @abstractmethod
-    def _simulate(self, n: int, rng: np.random.Generator) -> Array: ...
-
-    @abstractmethod
-    def _report(self) -> tuple[Verdict, list[Section]]: ...
-
-    @abstractmethod
-    def conf_int(self, *, level: float = 0.95) -> pd.DataFrame:
-        """The ``lower`` and ``upper`` limits of each parameter."""
-
-    @abstractmethod
-    def summary(self, *, level: float = 0.95) -> Summary:
-        """The estimates and the facts of the fit, for printing or ``.to_frame()``."""
-
-    @cached_property
-    def _index(self) -> pd.MultiIndex:
-        return parameter_index(self._problem.terms)
-
-    def _series(self, values: Array, name: str) -> pd.Series:
-        return pd.Series(values, self._index.copy(), name=name, copy=True)
+    def _report(self) -> Report[T]:
+        return self._report_class(self._inference)
 
     def __repr__(self) -> str:
-        about = f"{self._family.title}, {self._spec.design.formula}, {count(self.nobs, 'row')}"
+        spec = self._inference.spec
+        about = f"{spec.family.title}, {spec.design.formula}, {count(self.nobs, 'row')}"
         return printable(f"<{type(self).__name__}: {about}>")
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._inference.nobs
 
     @property
     def params(self) -> pd.Series:
         """The estimates by ``(part, term)``: the mode of a fit, or the posterior means."""
-        return self._series(self._theta, "params")
+        return self._inference.series(self._inference.params, "params")
 
     @property
     def bse(self) -> pd.Series:
-        """Standard errors or posterior SDs. Zero for a parameter that is fixed or on a bound."""
-        return self._series(np.sqrt(np.abs(np.diag(self._cov))), "bse")
+        """Standard errors or posterior SDs.
+
+        Zero for a parameter that is fixed or on a bound, and NaN for one that is unbounded.
+        """
+        return self._inference.series(self._inference.bse, "bse")
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance matrix of ``params``."""
-        return pd.DataFrame(self._cov, self._index.copy(), self._index.copy(), copy=True)
+        index = self._inference.index
+        return pd.DataFrame(self._inference.cov, index.copy(), index.copy(), copy=True)
+
+    def conf_int(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The ``lower`` and ``upper`` limits of each parameter.
+
+        A posterior's are equal-tailed. A fit's are Wald intervals, formed on a scale that keeps
+        them in range: the log for a positive parameter, artanh for a correlation, 1/ν for ``nu``,
+        and log(−log rho) for an AR(1) ``rho``.
+        """
+        return self._inference.conf_int(level)
 
     @property
     def priors(self) -> Priors:
         """The prior of each ``(part, term)``."""
-        return dict(self._priors)
+        return dict(self._inference.priors)
+
+    def summary(self, *, level: float = 0.95) -> Summary:
+        """The estimates and the facts of the fit, for printing or ``.to_frame()``."""
+        return self._report.summary(level)
+
+    def predict(self, data: Any = None, kind: str = "mean", *, groups: str = "conditional") -> Any:
+        """Predict for each row of ``data``, or of the rows used in the fit.
+
+        Parameters
+        ----------
+        data : frame or dict of arrays, optional
+            The response is not needed. A row with a missing predictor gives NaN.
+        kind : str
+            ``mean`` (E[y], point masses included; the Aitchison mean of a composition), ``link``,
+            ``variance``, or one of the family's parameters: ``mu``, ``sigma2``, ``p0``, ``p1``,
+            ``phi``, ``b``.
+        groups : {"conditional", "typical", "population"}
+            With group terms: a known group's own effect and the population average for a new
+            group; all effects at zero; or the average over the effects.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+            With the data's index. A composition has a column for each part.
+        """
+        return self._inference.predict(data, kind, groups=groups)
+
+    def predict_interval(
+        self,
+        data: Any = None,
+        kind: str = "mean",
+        level: float = 0.95,
+        *,
+        groups: str = "conditional",
+    ) -> pd.DataFrame:
+        """Predictions with limits that stay inside the possible range.
+
+        Parameters
+        ----------
+        data, groups
+            As in ``predict``. A new group's interval includes the variation between groups.
+        kind : str
+            A kind of ``predict``, or ``response`` for the range of a new observation, which
+            a fit gives at its estimates and a posterior with their uncertainty.
+        level : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``estimate``, ``lower`` and ``upper``. For a composition each has a column per part.
+        """
+        return self._inference.predict_interval(data, kind, level, groups=groups)
+
+    def effects(
+        self,
+        variables: str | Sequence[str] | None = None,
+        *,
+        groups: str = "conditional",
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Average effects on the expected proportion, through every part and every term.
+
+        A number gets its average slope (per day for dates), and a factor each level's contrast
+        with the reference. A number with no slope, as in ``I(x > 2)`` or ``sqrt(x)`` at 0, gets
+        contrasts too: between its values if they are few, or else between its quartiles, or its
+        extremes if no step lies between those. Sampling weights weight the average.
+
+        Parameters
+        ----------
+        variables : str or sequence of str, optional
+            Columns of the data. By default, all that the expected proportion depends on.
+        groups : str
+            As in ``predict``.
+        level : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``estimate``, ``lower`` and ``upper``, by effect, and by part for a composition.
+        """
+        return self._inference.effects(variables, groups=groups, level=level)
 
     def residuals(self, kind: str | None = None, *, random_seed: Seed = None) -> Any:
         """Residuals at the estimates, and at each group's own effects.
@@ -110,31 +179,10 @@ class Result(Predictive, Saveable):
         random_seed : int or Generator, optional
             Quantile residuals are random within the jumps at 0 and 1, and nowhere else.
         """
-        kind = self._family.residual_kinds[0] if kind is None else kind
-        check_choice("kind", kind, self._family.residual_kinds)
-        eta = self._fitted if kind == "quantile" else self._fitted_with_scale
-        values = self._family.residuals(
-            kind, self._problem.y, eta, np.random.default_rng(random_seed)
-        )
-        return self._labelled(values, self._spec.design.table.index.copy(), kind)
-
-    def simulate(self, n: int = 1, *, random_seed: Seed = None) -> pd.DataFrame:
-        """Draw ``n`` new responses for the rows used, one in each column.
-
-        A fit draws at its estimates, with fresh effects for its groups. A posterior draws from
-        its predictive distribution for the same groups. A composition's columns are
-        ``(simulation, part)``.
-        """
-        check_count("n", n)
-        values = np.moveaxis(self._simulate(n, np.random.default_rng(random_seed)), 0, 1)
-        columns: Any = pd.RangeIndex(n, name="simulation")
-        if self._family.components:
-            columns = pd.MultiIndex.from_product(
-                [columns, self._family.components], names=["simulation", "part"]
-            )
-        return pd.DataFrame(
-            values.reshape(self.nobs, -1), self._spec.design.table.index.copy(), columns
-        )
+        inference = self._inference
+        kind = inference.family.residual_kinds[0] if kind is None else kind
+        values = inference.residuals(kind, random_seed)
+        return inference.family.labelled(values, inference.row_index, kind)
 
     def plot(self, kind: str = "residuals", *, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw one figure on ``ax``, or on new axes, and return them.
@@ -150,57 +198,51 @@ class Result(Predictive, Saveable):
         **options
             Those of the kind.
         """
-        return plots.draw(self, kind, ax, options)
+        return self._report.plot(kind, ax, options)
 
     def dashboard(self, path: PathLike) -> None:
         """Write the verdict, the estimates and the checks as one HTML page that works offline."""
         check_target(path)
-        write_dashboard(path, self.summary(), *self._report())
+        write_dashboard(path, self.summary(), *self._report.page())
 
-    @property
-    def _fitted(self) -> dict[str, Array]:
-        """The training rows' predictors at the point estimate."""
-        return self._problem.predictors(
-            self._theta, effects=[u.mean(axis=0) for u in self._central.effects]
-        )
 
-    @property
-    def _fitted_with_scale(self) -> dict[str, Array]:
-        """The same, with the dispersion that the papers' residuals use."""
-        return self._fitted
+class WithQuantiles(Result[T]):
+    """A result with a distribution for each row."""
 
-    def _envelope(self, rng: np.random.Generator) -> Array:
-        """Sets of quantile residuals as they would be if the model were right."""
-        return rng.standard_normal((99 if self.nobs <= 100_000 else 39, *self._problem.y.shape))
+    def predict_quantile(self, q: Any, data: Any = None, *, groups: str = "conditional") -> Any:
+        """Quantiles of a new response: at the estimates for a fit, and predictive for a posterior.
 
-    def _facts(self) -> dict[str, str]:
-        design = self._spec.design
-        facts = {"Formula": design.formula}
-        # The first two parts are in the formula itself.
-        for name in list(self._spec.formulas)[2:]:
-            facts[f"{name.capitalize()} part"] = f"~ {design.parts[name].text}"
-        facts["Rows"] = f"{self.nobs:,}"
-        if groups := {block.factor: len(block.levels) for block in self._problem.blocks}:
-            facts["Groups"] = ", ".join(f"{size:,} of {factor}" for factor, size in groups.items())
-        if "weights" in design.roles:
-            facts["Weights"] = design.roles["weights"].strip("`").replace("(weights)", "an array")
-        return facts
+        Parameters
+        ----------
+        q : float or sequence of float
+            Probabilities between 0 and 1. A sequence gives a column for each.
+        data, groups
+            As in ``predict``.
+        """
+        return self._inference.predict_quantile(q, data, groups=groups)
 
-    def _make_summary(
-        self,
-        method: str,
-        frame: pd.DataFrame,
-        facts: Mapping[str, str],
-        level: float,
-        held: Mapping[Label, str],
-        warnings: Sequence[str],
-        notes: Sequence[str],
-    ) -> Summary:
-        meanings = {"group": "spread of the group effects", "correlation": "working correlation"}
-        parts = {
-            part: meanings.get(part) or self._family.describe(part) for part in self._problem.terms
-        }
-        title = f"{self._family.title[0].upper()}{self._family.title[1:]} regression, {method}"
-        source = [self._spec.design.source] if self._spec.design.source else []
-        every = (*source, *self._spec.notes, *notes)
-        return Summary(title, facts, tuple(warnings), every, frame, parts, held, level)
+
+class WithDraws(WithQuantiles[T]):
+    """A result with a distribution for all rows together."""
+
+    def simulate(self, n: int = 1, *, random_seed: Seed = None) -> pd.DataFrame:
+        """Draw ``n`` new responses for the rows used, one in each column.
+
+        A fit draws at its estimates, with fresh effects for its groups. A posterior draws from
+        its predictive distribution for the same groups. A composition's columns are
+        ``(simulation, part)``.
+        """
+        return self._inference.simulate(n, random_seed)
+
+
+class WithGroups(Result[T]):
+    """A result that may have group terms."""
+
+    def group_effects(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Each group's effects with intervals, indexed by ``(factor, part, term, level)``."""
+        return self._inference.group_effects(level=level)
+
+
+def report_of(result: Result[Any]) -> Report[Any]:
+    """For the package's own use: a result's report, whose ``inference`` is the record behind it."""
+    return result._report  # noqa: SLF001

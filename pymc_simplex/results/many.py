@@ -10,9 +10,9 @@ from scipy import special
 
 from pymc_simplex._typing import Array
 from pymc_simplex.errors import count
-from pymc_simplex.fitting.batch import STATUSES, Batch
-from pymc_simplex.results.records import Record
-from pymc_simplex.results.storage import Saveable
+from pymc_simplex.fitting.scoring.batch import STATUSES, Batch
+from pymc_simplex.storage.file import Saveable
+from pymc_simplex.storage.records import Record
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,8 +43,12 @@ class ManyFits(Saveable):
 
     @property
     def pvalues(self) -> pd.DataFrame:
-        """Two-sided Wald p-values."""
-        return self._frame(2 * special.ndtr(-np.abs(self._batch.params / self._batch.bse)))
+        """Two-sided Wald p-values. A shape such as ``nu`` has none."""
+        with np.errstate(all="ignore"):
+            pvalues = 2 * special.ndtr(-np.abs(self._batch.params / self._batch.bse))
+        return self._frame(
+            np.where(self._labels.get_level_values("part") == "shape", np.nan, pvalues)
+        )
 
     @property
     def pvalues_fdr(self) -> pd.DataFrame:
@@ -53,7 +57,8 @@ class ManyFits(Saveable):
 
         adjusted, fitted = self.pvalues.to_numpy(copy=True), self.converged.to_numpy()
         if fitted.any():
-            adjusted[fitted] = false_discovery_control(adjusted[fitted], axis=0)
+            tested = np.ix_(fitted, ~np.isnan(adjusted[fitted]).any(axis=0))
+            adjusted[tested] = false_discovery_control(adjusted[tested], axis=0)
         return self._frame(adjusted)
 
     @property

@@ -10,9 +10,10 @@ import pandas as pd
 from pymc_simplex._typing import Array, Seed
 from pymc_simplex.errors import count
 from pymc_simplex.fitting.mm import masses, replicate
-from pymc_simplex.results.bootstrap import Bootstrap, Statistic, run_bootstrap
-from pymc_simplex.results.records import Record
-from pymc_simplex.results.storage import Saveable
+from pymc_simplex.inference.bootstrap import Statistic, run_bootstrap
+from pymc_simplex.results.bootstrap import Bootstrap
+from pymc_simplex.storage.file import Saveable
+from pymc_simplex.storage.records import Record
 
 _LABELS = ["pi", "rho", "mu", "sigma2"]
 
@@ -64,8 +65,8 @@ class MMFit(Saveable):
         if not self.converged:
             raise ValueError("The fit did not converge, so there is no estimate to simulate from.")
         task = (replicate, masses(self._path[-1]), self.nobs, self._maxiter, self._tol)
-        return run_bootstrap(
-            task, self.params, n, 50, statistic, random_seed, executor, progressbar
+        return Bootstrap(
+            *run_bootstrap(task, self.params, n, 50, statistic, random_seed, executor, progressbar)
         )
 
     def __repr__(self) -> str:

@@ -81,7 +81,7 @@ class simplex_gen(rv_continuous):
 
 def starting_values(data: Any) -> tuple[float, ...]:
     """``(mu, sigma2, loc, scale)`` for ``fit``. SciPy would start at 1, which is no valid mean."""
-    values = data._uncensor() if hasattr(data, "_uncensor") else np.asarray(data)
+    values = data._uncensor() if hasattr(data, "_uncensor") else np.asarray(data)  # noqa: SLF001
     loc, scale = 0.0, 1.0
     if values.min() <= 0 or values.max() >= 1:
         loc, scale = values.min() - 0.1 * np.ptp(values), 1.2 * np.ptp(values)

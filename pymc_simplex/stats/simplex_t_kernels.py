@@ -68,6 +68,14 @@ def logsf(y: ArrayLike, mu: ArrayLike, sigma2: ArrayLike, nu: ArrayLike) -> Arra
     return _evaluate(partial(_log_tail, upper=True), simplex.logsf, y, mu, sigma2, nu)
 
 
+def log_tails(y: ArrayLike, mu: ArrayLike, sigma2: ArrayLike, nu: ArrayLike) -> tuple[Array, Array]:
+    """`logcdf` and `logsf` together, for the cost of one."""
+    outer = _evaluate(_log_outer_at, _simplex_log_outer, y, mu, sigma2, nu)
+    with np.errstate(all="ignore"):
+        inner, is_above = _complement(outer), np.greater(y, mu)
+    return np.where(is_above, inner, outer), np.where(is_above, outer, inner)
+
+
 def ppf(q: ArrayLike, mu: ArrayLike, sigma2: ArrayLike, nu: ArrayLike) -> Array:
     """The y with P(Y ≤ y) = q, and NaN for q outside [0, 1]."""
     return _evaluate(partial(_quantile, upper=False), simplex.ppf, q, mu, sigma2, nu)
@@ -158,15 +166,27 @@ def _log_outer(s: Array, gap: Array, room: Array, nu: Array) -> Array:
     return np.where((s == np.inf) & ~np.isnan(nu), -np.inf, log_tail)
 
 
-def _log_tail(y: Array, mu: Array, sigma2: Array, nu: Array, *, upper: bool) -> Array:
+def _log_outer_at(y: Array, mu: Array, sigma2: Array, nu: Array) -> Array:
     y = np.clip(y, 0, 1)
     y_rest, mu_rest = 1 - y, 1 - mu
     kappa, scale = mu * mu_rest, np.sqrt(sigma2) * np.sqrt(y * y_rest)
     s = np.abs(y - mu) / kappa / scale
     gap = 2 * np.minimum(y / mu, y_rest / mu_rest) / scale
-    outer = _log_outer(s, gap, np.where(y > mu, mu, mu_rest), nu)
-    inner = np.where(outer > -1, np.log(-np.expm1(outer)), np.log1p(-np.exp(outer)))
-    return np.where((y > mu) == upper, outer, inner)
+    return _log_outer(s, gap, np.where(y > mu, mu, mu_rest), nu)
+
+
+def _simplex_log_outer(y: Array, mu: Array, sigma2: Array) -> Array:
+    return np.where(y > mu, simplex.logsf(y, mu, sigma2), simplex.logcdf(y, mu, sigma2))
+
+
+def _complement(log_p: Array) -> Array:
+    """log(1 − p)."""
+    return np.where(log_p > -1, np.log(-np.expm1(log_p)), np.log1p(-np.exp(log_p)))
+
+
+def _log_tail(y: Array, mu: Array, sigma2: Array, nu: Array, *, upper: bool) -> Array:
+    outer = _log_outer_at(y, mu, sigma2, nu)
+    return np.where((np.clip(y, 0, 1) > mu) == upper, outer, _complement(outer))
 
 
 def _tail(y: Array, mu: Array, sigma2: Array, nu: Array, *, upper: bool) -> Array:

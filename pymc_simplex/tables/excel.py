@@ -38,7 +38,7 @@ def read_grid(content: bytes, sheet: str | None) -> Grid:
 def _read_sheet(content: bytes, name: str | None) -> Grid:
     sheet = _choose(_open(content, results=True), name)
     # Streaming a sheet hides its merged cells and its formulas, so look for them in its XML.
-    with sheet._get_source() as source:
+    with sheet._get_source() as source:  # noqa: SLF001
         xml = source.read()
     if _FORMULA.search(xml):
         _check_formulas(sheet, _open(content, results=False)[sheet.title])

@@ -20,14 +20,14 @@ _OPENING_ROWS = 100
 
 
 @dataclass(frozen=True)
-class Table:
+class Layout:
     """The named columns, and an unnamed first one, as R and pandas write for row names."""
 
     columns: list[Column]
     row_names: Column | None
 
 
-def find_table(grid: Grid, header_line: int | None, text: Collection[str]) -> Table:
+def find_table(grid: Grid, header_line: int | None, text: Collection[str]) -> Layout:
     """Cut the table out of its titles, blank rows and notes, and check its shape."""
     rows = np.flatnonzero(grid.counts)
     if not len(rows):
@@ -181,7 +181,7 @@ def _first_overflow(grid: Grid, body: Array, width: int) -> int | None:
     return int(wide[spilled.argmax()]) if spilled.any() else None
 
 
-def _split_row_names(columns: list[Column], header: str) -> Table:
+def _split_row_names(columns: list[Column], header: str) -> Layout:
     named, row_names = [], None
     for position, column in enumerate(columns, 1):
         if column.name:
@@ -193,4 +193,4 @@ def _split_row_names(columns: list[Column], header: str) -> Table:
                 f"Column {position} has no name on {header}, but has a value on {column.unit} "
                 f"{column.lines[filled.argmax()]}. Name it, or {_SET_HEADER.format(column.unit)}."
             )
-    return Table(named, row_names)
+    return Layout(named, row_names)

@@ -11,8 +11,8 @@ from statsmodels.tools.numdiff import approx_fprime
 
 import pymc_simplex as ps
 from pymc_simplex import Prior
-from pymc_simplex.bayes.targets import plain_target
-from pymc_simplex.fitting.spread import effect_covariance
+from pymc_simplex.problem.group_covariance import effect_covariance
+from pymc_simplex.sampling.log_posterior import plain_target
 from tests.cases import study
 
 DATA = study(48, groups=4)
@@ -104,7 +104,7 @@ def test_the_density_and_the_jacobian_are_right(name):
 def test_the_uncompiled_target_is_the_same_posterior(priors):
     model = ps.ZOISRegression("ends ~ x + z | x", DATA, zero="~ x", weights="w", link="cloglog")
     prior = model._joint_prior(priors, {("mean", "z"): 0.1})
-    target = plain_target(prior, model._fit_class._estimator)
+    target = plain_target(prior)
     points = np.random.default_rng(1).normal(size=(2, target.size))
     gaps = [target.density(w)[0] - log_posterior(prior, target.values(w)) for w in points]
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-9)

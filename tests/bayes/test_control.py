@@ -11,8 +11,9 @@ import pytest
 from nutpie.compiled_pyfunc import from_pyfunc
 
 import pymc_simplex as ps
-from pymc_simplex.bayes import builder, sampling
-from pymc_simplex.bayes.versions import is_before, sampler_options
+from pymc_simplex.sampling import nuts as sampling
+from pymc_simplex.sampling import pymc_model as builder
+from pymc_simplex.sampling.versions import is_before, sampler_options
 from tests.cases import quick_sample, study
 
 MODEL = ps.SimplexRegression("y ~ x", study(40))

@@ -10,7 +10,7 @@ from statsmodels.tools.numdiff import approx_hess
 
 import pymc_simplex as ps
 from pymc_simplex import Prior
-from pymc_simplex.bayes.priors import density_of, is_positive
+from pymc_simplex.priors.prior import density_of, is_positive
 from tests.cases import study
 
 DATA = study(60)

@@ -12,8 +12,8 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import pymc_simplex as ps
-from pymc_simplex.bayes.versions import is_before
-from pymc_simplex.results import trees
+from pymc_simplex.sampling import trees
+from pymc_simplex.sampling.versions import is_before
 from tests.cases import assert_clean, quick_sample, study
 from tests.support import real_data
 
@@ -86,7 +86,7 @@ def test_a_posterior_known_in_closed_form():
     allowed = 0.02 * (1 + (error / (1 - leverage) / scale) ** 2)
     np.testing.assert_array_less(np.abs(posterior.loo().elpd_i.to_numpy() - exact), allowed)
     np.testing.assert_allclose(
-        posterior._cross_validate(with_pit=True).pit,
+        posterior._inference.cross_validate(with_pit=True).pit,
         held_out.cdf(error / (1 - leverage)),
         atol=0.01,
     )

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from pymc_simplex.fitting.newton import Corners, Point, maximise, single, solve
+from pymc_simplex.numerics.newton import Constraints, Point, maximise, single, solve
 from pymc_simplex.parallel import one_blas_thread
 
 
@@ -36,14 +36,14 @@ def test_bounds_and_kinks_end_at_the_optimality_conditions(seed):
     def objective(z):
         return Point(-(z - centre) @ bend @ (z - centre) / 2, bend @ (centre - z), bend)
 
-    corners = Corners(lower, upper, np.zeros(6), slope)
+    constraints = Constraints(lower, upper, np.zeros(6), slope)
     ascent = maximise(
         single(objective),
         rng.normal(size=(1, 6)),
         metric=np.eye(6),
         tol=1e-10,
         maxiter=50,
-        corners=corners,
+        constraints=constraints,
     )
     z = ascent.z[0]
     # The optimum is the fixed point of a proximal gradient step.

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from pymc_simplex.fitting.correlation import STRUCTURES
+from pymc_simplex.fitting.gee.correlation import STRUCTURES
 
 SIZES = st.lists(st.integers(1, 7), max_size=5).map(lambda sizes: [*sizes, 3])
 CASES = [("exchangeable", 1), ("ar1", 1), ("m-dependent", 1), ("m-dependent", 2)]

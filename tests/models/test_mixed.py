@@ -9,7 +9,7 @@ from scipy.special import expit, logit, logsumexp
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import pymc_simplex as ps
-from pymc_simplex.fitting.marginal_search import Search
+from pymc_simplex.fitting.mixed.search import Search
 from tests.cases import assert_exact, study
 from tests.support import REFERENCE, real_data
 
@@ -108,7 +108,7 @@ def test_the_derivatives_are_those_of_the_value(model):
     with pytest.warns(ps.ConvergenceWarning):
         model = model(f"{response} ~ x + (1 + z | id) | z", DATA, link="probit")
         fit = model.fit(priors="default", maxiter=2)
-    search = Search.of(fit._problem, fit._settings)
+    search = Search.of(fit._inference.problem, fit._inference.settings)
     u = search.from_params(fit.params.to_numpy()) + 0.03
     grid = search.adapt(u, 4, refinements=1)
     point = search.evaluate(u, grid)[0]

@@ -109,7 +109,9 @@ def test_quantile_residuals_are_random_only_inside_the_jumps():
 
 def test_the_histogram_sets_the_masses_apart():
     fit = ps.ZOISRegression("ends ~ x", DATA).fit()
-    table = histogram_table(fit._family, DATA["ends"].to_numpy(), fit._fitted, 10)
+    table = histogram_table(
+        fit._inference.family, DATA["ends"].to_numpy(), fit._inference.fitted, 10
+    )
     masses = table[table["left"] == table["right"]]
     assert list(masses["left"]) == [0, 1]
     np.testing.assert_allclose(masses["fitted"], masses["observed"])

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pymc_simplex as ps
-from pymc_simplex.results.bootstrap import run_bootstrap
+from pymc_simplex.inference.bootstrap import run_bootstrap
 from tests.cases import study
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -77,7 +77,7 @@ def test_a_posteriors_dashboard_has_every_panel_and_keeps_names_as_text(tmp_path
     assert "<img" not in posterior.summary()._repr_html_()
     assert not plt.get_fignums()
     # With the jumps at 0 and 1 randomised, the levels of a right model are uniform.
-    pit = posterior._cross_validate(with_pit=True).pit
+    pit = posterior._inference.cross_validate(with_pit=True).pit
     assert np.abs(np.sort(pit) - np.linspace(0, 1, len(pit))).max() < 1.36 / np.sqrt(len(pit))
 
 
@@ -150,7 +150,9 @@ def test_a_wrong_kind_or_option_is_refused_before_a_figure_opens():
 
 def test_the_envelope_holds_a_right_model_and_not_a_wrong_one():
     def outside(fit):
-        table = qq_table(fit.residuals().to_numpy(), fit._envelope(np.random.default_rng(1)))
+        table = qq_table(
+            fit.residuals().to_numpy(), fit._inference.envelope(np.random.default_rng(1))
+        )
         return (~table["observed"].between(table["lower"], table["upper"])).mean()
 
     heavy = 1 / (1 + np.exp(np.random.default_rng(1).standard_t(2, len(DATA))))

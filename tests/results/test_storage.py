@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_index_equal, assert_series_equal
 
 import pymc_simplex as ps
-from pymc_simplex.results import storage
+from pymc_simplex.storage import file as storage
 from tests.design.sample import simulated
 from tests.results.saved import readings
 from tests.results.saved.make import CONTEXT, FOLDER, RESULTS, load, numbers, training

@@ -1,0 +1,119 @@
+"""The ordered model (Kubinec 2023): one predictor η moves the zeros, the ones and the rest.
+
+With s the logistic function, P(0) = s(lower − η) and P(1) = s(η − upper). What is left factors as
+
+    s(η − lower) − s(η − upper) = s(η − lower) · s(upper − η) · (1 − exp(lower − upper)),
+
+so each cutpoint adds a logistic regression to the log-likelihood, and their gap one more term.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pymc_simplex._typing import Array, Label, Predictors, Tensor
+from pymc_simplex.families.base import Average
+from pymc_simplex.families.boundaries.base import (
+    ENDS,
+    Chances,
+    WithPointMasses,
+    inside_or_half,
+    is_inside,
+)
+from pymc_simplex.families.constants import Constant
+from pymc_simplex.families.derivatives import Curvature, Derivatives
+from pymc_simplex.families.proportions.law import Law
+
+_CUTPOINTS = {
+    "zero": Constant("cutpoint", "lower", ("Normal", {"mu": -2.0, "sigma": 3.0})),
+    "one": Constant("cutpoint", "upper", ("Normal", {"mu": 2.0, "sigma": 3.0})),
+}
+# The log-odds of an end is sign · (η − its cutpoint).
+_SIGNS = {"zero": -1, "one": 1}
+
+
+class Ordered(WithPointMasses):
+    key = "ordered"
+    model_information = "observed"
+
+    def __init__(self, law: Law, ends: Sequence[str] = tuple(ENDS)) -> None:
+        super().__init__(law, ends)
+        self.title, self.parts = f"ordered {law.title}", law.parts
+        self.cutpoints = {end: _CUTPOINTS[end].name for end in self.ends}
+        self.constants = (*law.constants, *(_CUTPOINTS[end] for end in self.ends))
+        self.chance_predictors = ("mean", *self.cutpoints.values())
+
+    def absent(self, end: str) -> str:
+        return f"the {_CUTPOINTS[end].term} cutpoint"
+
+    def describe(self, part: str) -> str:
+        if part == "cutpoint":
+            return "the mean's predictor at which half of the values are 0, or 1"
+        if part == "mean":
+            return "logit link, for the zeros, the ones and the values between"
+        return f"{self.law.describe(part)}, for values between 0 and 1"
+
+    def floors(self, known: Mapping[Label, Tensor]) -> dict[Label, Tensor]:
+        lower, upper = (cutpoint.label for cutpoint in _CUTPOINTS.values())
+        return {upper: known[lower]} if lower in known else {}
+
+    def _log_odds(self, eta: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        return {end: _SIGNS[end] * (eta["mean"] - eta[cut]) for end, cut in self.cutpoints.items()}
+
+    def log_chances(self, eta: Mapping[str, Tensor], xp: Any = np) -> Chances:
+        logs, inside = dict.fromkeys(ENDS, -np.inf), np.float64(0)
+        for end, log_odds in self._log_odds(eta).items():
+            log_complement = -xp.logaddexp(np.float64(0), log_odds)
+            logs[end], inside = log_odds + log_complement, inside + log_complement
+        if len(self.ends) == 2:
+            inside = inside + xp.log(-xp.expm1(eta["lower"] - eta["upper"]))
+        return Chances(logs["zero"], logs["one"], inside)
+
+    def derivatives(
+        self, y: Array, eta: Predictors, curvature: Curvature = "expected"
+    ) -> Derivatives:
+        inside, logs = is_inside(y), self.log_chances(eta)
+        inner = self.law.derivatives(inside_or_half(y), eta, curvature)
+        loglik = np.where(inside, inner.loglik, 0) + self.log_chance_of(y, logs)
+        score = {name: np.where(inside, value, 0) for name, value in inner.score.items()}
+        # The expected information has each outcome's chance in place of its indicator.
+        is_expected = curvature == "expected"
+        in_weight = np.broadcast_to(np.exp(logs.inside) if is_expected else inside, loglik.shape)
+        information = {
+            k: np.where(in_weight > 0, v, 0) * in_weight for k, v in inner.information.items()
+        }
+        for end, cut in self.cutpoints.items():
+            p, at_end = np.exp(getattr(logs, end)), y == ENDS[end]
+            slope = _SIGNS[end] * (at_end - (inside | at_end) * p)
+            score["mean"], score[cut] = score["mean"] + slope, -slope
+            if curvature != "none":
+                bend = (in_weight + (p if is_expected else at_end)) * p * (1 - p)
+                information["mean", "mean"] = information["mean", "mean"] + bend
+                information["mean", cut], information[cut, cut] = -bend, bend
+        if len(self.ends) == 2:
+            slope = 1 / np.expm1(eta["upper"] - eta["lower"])
+            score["lower"], score["upper"] = (
+                score["lower"] - inside * slope,
+                score["upper"] + inside * slope,
+            )
+            if curvature != "none":
+                bend = in_weight * slope * (1 + slope)
+                information["lower", "upper"] = -bend
+                for cut in self.cutpoints.values():
+                    information[cut, cut] = information[cut, cut] + bend
+        return Derivatives(loglik, score, information)
+
+    def start_location(self, y: Array) -> dict[str, Array]:
+        """The zeros and ones count as the most extreme of the other values."""
+        inner = np.where(is_inside(y), y, 0.5)
+        least, most = inner.min(axis=-1, keepdims=True), inner.max(axis=-1, keepdims=True)
+        return self.law.start_location(np.clip(y, least, most))
+
+    def start_levels(self, y: Array, eta: Predictors, average: Average) -> dict[str, Array]:
+        levels = self.law_start_levels(y, eta, average)
+        for end, cut in self.cutpoints.items():
+            share = np.clip(average(y == ENDS[end]), 1e-9, 1 - 1e-9)
+            levels[cut] = average(eta["mean"]) - _SIGNS[end] * special.logit(share)
+        return levels

@@ -1,0 +1,215 @@
+"""The simplicial generalized beta family, for compositions."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pymc_simplex._typing import Array, Label, Predictors, Tensor
+from pymc_simplex.families.base import Distribution, PriorScales, Quantity
+from pymc_simplex.families.compositions.base import Composition
+from pymc_simplex.families.constants import Constant, Log
+from pymc_simplex.families.derivatives import Curvature, Derivatives
+from pymc_simplex.families.proportions.beta import beta_log_tails
+from pymc_simplex.stats import sgb_kernels as kernels
+
+#: The paper's lower bound on the overall shape.
+LEAST_A = 0.1
+A: Label = ("shape", "a")
+
+# The parts' own distributions have no closed form, so their variances and quantiles come from
+# this many draws. The seed is fixed, so that a result always predicts the same.
+_DRAWS = 4096
+
+
+class ShapeDerivatives(NamedTuple):
+    """Derivatives in (a, p₁, …, p_D), for rows along the first axis."""
+
+    score: Array  #: ``(rows, D + 1)``
+    cross: Array  #: Minus the second derivatives with each contrast: ``(rows, D − 1, D + 1)``.
+    information: Array  #: Minus the Hessian, summed over the weighted rows.
+
+
+class SGB(Composition, Distribution):
+    """The scales follow log b = η V⁺, one linear predictor for each column of V (Graf 2023)."""
+
+    key = "sgb"
+    title = "SGB"
+    estimator = "sgb"
+    residual_kinds = ("quantile", "response")
+
+    def __init__(
+        self, components: Sequence[str], contrasts: Sequence[str], matrix: Any, bound: float
+    ) -> None:
+        if not 0 <= bound < np.inf:
+            raise ValueError(f"bound must be a number of at least 0, not {bound!r}.")
+        super().__init__(components, contrasts, matrix)
+        self.bound = float(bound)
+        a = _shape("a", np.nextafter(LEAST_A, 0), {"mu": 0.0, "sigma": 0.75}, null=1.0)
+        p = [_shape(f"p[{name}]", 0.0, {"mu": 3.0, "sigma": 2.0}) for name in components]
+        self.constants = (a, *p)
+
+    @property
+    def scored(self) -> tuple[str, ...]:
+        return self.parts
+
+    def options(self) -> dict[str, Any]:
+        return {**super().options(), "bound": self.bound}
+
+    def describe(self, part: str) -> str:
+        return "overall, and of each part" if part == "shape" else "log-ratio of the scales"
+
+    def floors(self, known: Mapping[Label, Tensor]) -> dict[Label, Tensor]:
+        if A in known:
+            return {p.label: self.bound / known[A] for p in self.constants[1:]}
+        return {A: max([LEAST_A, *(self.bound / p for p in known.values())])}
+
+    def prior_scales(self, part: str) -> PriorScales:
+        size = float(np.linalg.norm(self.matrix[:, self.parts.index(part)]))
+        return PriorScales(0.0, 3.0 * size, 2.0 * size)
+
+    def location_shift(self, constants: Mapping[str, Tensor], xp: Any = np) -> dict[str, Tensor]:
+        # The Aitchison mean moves by ψ(p)/a. This stand-in for ψ is as good at straightening the
+        # likelihood's ridge, and its derivative is cheap in every backend.
+        a, p = constants["shape"][..., :1], constants["shape"][..., 1:]
+        shift = ((xp.log(p + 0.5) - 1 / p) / a) @ self.matrix
+        return {part: shift[..., k] for k, part in enumerate(self.parts)}
+
+    def shapes(self, eta: Predictors) -> Array:
+        """a and every p, along a last axis."""
+        return np.concatenate([eta[constant.name] for constant in self.constants], axis=-1)
+
+    def shape_predictors(self, shapes: Array) -> dict[str, Array]:
+        """The inverse of ``shapes``."""
+        return {c.name: shapes[..., j : j + 1] for j, c in enumerate(self.constants)}
+
+    def parameters(self, eta: Predictors) -> tuple[Array, Array, Array]:
+        """a, log b and p, with an axis for the rows."""
+        shapes = self.shapes(eta)
+        return shapes[..., :1], self.link(eta) @ self.inverse, shapes[..., None, 1:]
+
+    def quantities(self) -> dict[str, Quantity]:
+        everything = self.predictors
+
+        def scales(eta: Predictors) -> Array:
+            return _softmax(self.link(eta) @ self.inverse)
+
+        return {
+            "mean": Quantity(self._aitchison_mean, everything, "unit"),
+            "link": Quantity(self.link, self.parts, "real"),
+            "variance": Quantity(self._variance, everything, "positive", most=0.25),
+            "b": Quantity(scales, everything, "unit"),
+        }
+
+    def _aitchison_mean(self, eta: Predictors) -> Array:
+        return kernels.aitchison_mean(*self.parameters(eta))
+
+    def loglik(self, y: Array, eta: Predictors) -> Array:
+        return kernels.logpdf(np.log(y), *self.parameters(eta))
+
+    def z_transform(self, y: Array, eta: Predictors) -> Array:
+        return np.exp(kernels.log_z(np.log(y), *self.parameters(eta)[:2]))
+
+    def derivatives(
+        self, y: Array, eta: Predictors, curvature: Curvature = "expected"
+    ) -> Derivatives:
+        a, _, p = self.parameters(eta)
+        a, total = a[..., None], p.sum(axis=-1, keepdims=True)
+        z = self.z_transform(y, eta)
+        score = (a * (total * z - p)) @ self.inverse.T
+        shares = z if curvature == "observed" else np.broadcast_to(p / total, z.shape)
+        size = (a**2 * total * (1 if curvature == "observed" else total / (total + 1)))[..., 0]
+        first = shares @ self.inverse.T
+        information = {
+            (self.parts[j], self.parts[k]): size
+            * (shares @ (self.inverse[j] * self.inverse[k]) - first[..., j] * first[..., k])
+            for j in range(len(self.parts))
+            for k in range(j, len(self.parts))
+        }
+        scores = {part: score[..., k] for k, part in enumerate(self.parts)}
+        return Derivatives(self.loglik(y, eta), scores, information)
+
+    def shape_derivatives(self, y: Array, eta: Predictors, weights: Array) -> ShapeDerivatives:
+        """Exact derivatives that involve the shapes, at one value of the parameters."""
+        a, p = self.shapes(eta)[0], self.shapes(eta)[1:]
+        size, total = len(p), p.sum()
+        log_z = kernels.log_z(np.log(y), *self.parameters(eta)[:2])
+        z = np.exp(log_z)
+        slope = (log_z - (z * log_z).sum(axis=1, keepdims=True)) / a  # of log z, in a
+        score = np.column_stack(
+            [(size - 1) / a + slope @ p, log_z + special.digamma(total) - special.digamma(p)]
+        )
+        with_a = (p - total * z * (1 + a * slope)) @ self.inverse.T
+        with_p = a * (self.inverse - (z @ self.inverse.T)[:, :, None])
+        information = np.empty((size + 1, size + 1))
+        information[0, 0] = weights @ ((size - 1) / a**2 + total * (z * slope**2).sum(axis=1))
+        information[0, 1:] = information[1:, 0] = -weights @ slope
+        information[1:, 1:] = weights.sum() * (np.diag(special.zeta(2, p)) - special.zeta(2, total))
+        return ShapeDerivatives(score, np.dstack([with_a, with_p]), information)
+
+    def log_tails(self, y: Array, eta: Predictors) -> tuple[Array, Array]:
+        """The tails of each part's z-transform, which is beta distributed."""
+        p = self.parameters(eta)[2]
+        return beta_log_tails(self.z_transform(y, eta), p, p.sum(axis=-1, keepdims=True) - p)
+
+    def draw(self, eta: Predictors, rng: np.random.Generator) -> Array:
+        return kernels.draw(*self.parameters(eta), rng)
+
+    def _row_draws(self, eta: Predictors, repeats: int) -> Iterator[Array]:
+        """For each row, ``repeats`` compositions at each leading index, from shared noise."""
+        a, log_b, p = self.parameters(eta)
+        levels = np.random.default_rng(0).uniform(size=(repeats, *log_b.shape[:-2], p.shape[-1]))
+        # By inversion, so that the draws are smooth in the parameters, as the delta method needs.
+        gamma = special.gammaincinv(p[..., 0, :], levels)
+        noise = np.log(np.maximum(gamma, np.finfo(float).tiny)) / a
+        for row in np.moveaxis(log_b, -2, 0):
+            yield _softmax(row + noise)
+
+    def _variance(self, eta: Predictors) -> Array:
+        if self.shapes(eta).ndim > 1:
+            each = ({part: v[i] for part, v in eta.items()} for i in range(len(self.shapes(eta))))
+            return np.stack([self._variance(one) for one in each])
+        gaps = (draws - draws.mean(axis=0) for draws in self._row_draws(eta, _DRAWS))
+        return np.stack([np.mean(gap**2, axis=0) for gap in gaps])
+
+    def quantile(self, q: float, eta: Predictors) -> Array:
+        rows = self._row_draws(eta, -(-_DRAWS // len(self.shapes(eta))))
+        return np.stack([np.quantile(draws, q, axis=(0, 1)) for draws in rows])
+
+    def impute(self, y: Array, eta: Predictors) -> Array:
+        """The Aitchison mean given the observed parts of each row, where missing ones are NaN."""
+        a, log_b, p = self.parameters(eta)
+        a, seen = a[..., None], ~np.isnan(y)
+        # Each side of a row: the observed parts as given, the others at their Aitchison mean.
+        log_shares = np.where(seen, np.log(y), log_b + special.digamma(p) / a)
+        levels = []
+        for side in (seen, ~seen):
+            side = side | ~side.any(axis=-1, keepdims=True)
+            powers = np.where(side, a * (log_shares - log_b), -np.inf)
+            log_norm = special.logsumexp(powers, axis=-1, keepdims=True)
+            levels.append((special.digamma((side * p).sum(axis=-1, keepdims=True)) - log_norm) / a)
+        return special.softmax(log_shares + np.where(seen, *levels), axis=-1)
+
+    def observe(self, name: str, eta: Mapping[str, Tensor], **options: Any) -> Tensor:
+        import pytensor.tensor as pt
+
+        from pymc_simplex import distributions
+
+        log_b = pt.stack([eta[part] for part in self.parts], axis=-1) @ self.inverse
+        b = pt.special.softmax(log_b, axis=-1)
+        a, *p = (eta[constant.name] for constant in self.constants)
+        return distributions.SGB(name, a=a, b=b, p=pt.stack(p), **options)
+
+
+def _shape(term: str, least: float, log_normal: dict[str, float], null: float = 0.0) -> Constant:
+    limits, prior = (least, np.inf), ("LogNormal", log_normal)
+    return Constant(
+        "shape", term, prior, limits, sampling_scale=Log(), null=null, key=f"shape:{term}"
+    )
+
+
+def _softmax(x: Array) -> Array:
+    """As SciPy's, which takes no dual numbers."""
+    powers = np.exp(x - x.max(axis=-1, keepdims=True))
+    return powers / powers.sum(axis=-1, keepdims=True)

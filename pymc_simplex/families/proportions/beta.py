@@ -1,0 +1,90 @@
+"""The beta family: mean μ and precision φ, so the shapes are μφ and (1 − μ)φ."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pymc_simplex._typing import Array, Predictors, Tensor
+from pymc_simplex.families.base import Average, PriorScales
+from pymc_simplex.families.derivatives import Curvature, Derivatives
+from pymc_simplex.families.proportions.distribution import OPEN_INTERVAL
+from pymc_simplex.families.proportions.law import Law
+
+
+def beta_log_tails(y: Array, a: Array, b: Array) -> tuple[Array, Array]:
+    """The logs of both tails of a beta distribution, kept finite."""
+    below, above = special.betainc(a, b, y), special.betainc(b, a, 1 - y)
+    return np.log(np.maximum(below, OPEN_INTERVAL[0])), np.log(np.maximum(above, OPEN_INTERVAL[0]))
+
+
+class Beta(Law):
+    key = title = "beta"
+    parts = ("mean", "precision")
+    meanings = {"precision": "log φ"}
+    priors = {"precision": PriorScales(3.0, 3.0, 1.5)}
+    exponentials = {"phi": "precision"}
+
+    def _shapes(self, eta: Predictors) -> tuple[Array, Array]:
+        log_odds, phi = self.link.log_odds(eta["mean"]), np.exp(eta["precision"])
+        return special.expit(log_odds) * phi, special.expit(-log_odds) * phi
+
+    def loglik(self, y: Array, eta: Predictors) -> Array:
+        a, b = self._shapes(eta)
+        return (a - 1) * np.log(y) + (b - 1) * np.log1p(-y) - special.betaln(a, b)
+
+    def derivatives(
+        self, y: Array, eta: Predictors, curvature: Curvature = "expected"
+    ) -> Derivatives:
+        terms = self._log_odds_derivatives(y, eta, curvature)
+        return self.through_link(terms, eta, self.link.log_odds(eta["mean"]), curvature)
+
+    def _log_odds_derivatives(self, y: Array, eta: Predictors, curvature: Curvature) -> Derivatives:
+        """Through the shapes a and b (Ferrari and Cribari-Neto 2004)."""
+        a, b = self._shapes(eta)
+        phi = np.exp(eta["precision"])
+        slope = a * b / phi  # of a, in the log-odds
+        common = special.digamma(phi)
+        score_a = np.log(y) - special.digamma(a) + common
+        score_b = np.log1p(-y) - special.digamma(b) + common
+        score = {"mean": slope * (score_a - score_b), "precision": a * score_a + b * score_b}
+        if curvature == "none":
+            return Derivatives(self.loglik(y, eta), score, {})
+        bend_a, bend_b, bend_phi = (special.zeta(2, shape) for shape in (a, b, phi))
+        information = {
+            ("mean", "mean"): slope**2 * (bend_a + bend_b),
+            ("mean", "precision"): slope * (a * bend_a - b * bend_b),
+            ("precision", "precision"): a**2 * bend_a + b**2 * bend_b - phi**2 * bend_phi,
+        }
+        if curvature == "observed":
+            information["mean", "mean"] -= score["mean"] * (b - a) / phi
+            information["mean", "precision"] -= score["mean"]
+            information["precision", "precision"] -= score["precision"]
+        return Derivatives(self.loglik(y, eta), score, information)
+
+    def start_levels(self, y: Array, eta: Predictors, average: Average) -> dict[str, Array]:
+        mu = self.mu(eta)
+        ratio = average(mu * (1 - mu)) / average((y - mu) ** 2)
+        return {"precision": np.log(np.maximum(ratio - 1, 0.5))}
+
+    def variance(self, eta: Predictors) -> Array:
+        a, b = self._shapes(eta)
+        return a * b / ((a + b) ** 2 * (a + b + 1))
+
+    def log_tails(self, y: Array, eta: Predictors) -> tuple[Array, Array]:
+        return beta_log_tails(y, *self._shapes(eta))
+
+    def ppf(self, q: Array | float, eta: Predictors) -> Array:
+        return special.betaincinv(*self._shapes(eta), q)
+
+    def draw(self, eta: Predictors, rng: np.random.Generator) -> Array:
+        a, b = (np.clip(shape, 1e-300, 1e300) for shape in self._shapes(eta))
+        return np.clip(rng.beta(a, b), *OPEN_INTERVAL)
+
+    def in_pymc(self, log_odds: Tensor, eta: Mapping[str, Tensor]) -> tuple[Any, dict[str, Tensor]]:
+        import pymc as pm
+
+        phi = eta["precision"].exp()
+        alpha, beta = pm.math.sigmoid(log_odds) * phi, pm.math.sigmoid(-log_odds) * phi
+        return pm.Beta, {"alpha": alpha, "beta": beta}

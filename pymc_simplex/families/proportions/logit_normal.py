@@ -1,0 +1,87 @@
+"""The logit-normal family: logit y is normal."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pymc_simplex._typing import Array, Predictors, Tensor
+from pymc_simplex.families.base import Average, PriorScales
+from pymc_simplex.families.derivatives import Curvature, Derivatives
+from pymc_simplex.families.proportions.distribution import OPEN_INTERVAL
+from pymc_simplex.families.proportions.law import Law
+from pymc_simplex.numerics.dual import value_of
+
+
+class LogitNormal(Law):
+    """The ``mean`` part is the mean of logit y, so μ is the median of y and not its mean."""
+
+    key = title = "logit-normal"
+    parts = mean_predictors = ("mean", "dispersion")
+    meanings = {"mean": "of logit y", "dispersion": "log variance of logit y"}
+    priors = {"dispersion": PriorScales(-1.0, 3.0, 1.5)}
+    exponentials = {"sigma2": "dispersion"}
+    scale_part = normal_noise_part = "dispersion"
+
+    def __init__(self, link: str = "logit") -> None:
+        if link != "logit":
+            raise ValueError(f"The logit-normal family has only the logit link, not {link!r}.")
+        super().__init__(link)
+
+    def loglik(self, y: Array, eta: Predictors) -> Array:
+        return self.derivatives(y, eta, "none").loglik
+
+    def _sd(self, eta: Predictors) -> Array:
+        return np.exp(eta["dispersion"] / 2)
+
+    def _standardised(self, y: Array, eta: Predictors) -> Array:
+        return (special.logit(y) - eta["mean"]) / self._sd(eta)
+
+    def derivatives(
+        self, y: Array, eta: Predictors, curvature: Curvature = "expected"
+    ) -> Derivatives:
+        z, sd = self._standardised(y, eta), self._sd(eta)
+        half = z * z / 2
+        loglik = -half - (eta["dispersion"] + np.log(2 * np.pi)) / 2 - np.log(y * (1 - y))
+        information = {
+            ("mean", "mean"): np.ones_like(z) / sd**2,
+            ("dispersion", "dispersion"): half if curvature == "observed" else np.full_like(z, 0.5),
+        }
+        if curvature == "observed":
+            information["mean", "dispersion"] = z / sd
+        return Derivatives(loglik, {"mean": z / sd, "dispersion": half - 0.5}, information)
+
+    def start_levels(self, y: Array, eta: Predictors, average: Average) -> dict[str, Array]:
+        return {"dispersion": np.log(average((special.logit(y) - eta["mean"]) ** 2))}
+
+    def expectation(self, function: Callable[[Array], Array], eta: Predictors) -> Array:
+        # The trapezoid rule's error here is about exp(−2π²/(step · sd)), so the step can follow
+        # the sd. Gauss–Hermite needs far more nodes once the sd is large.
+        sd = self._sd(eta)
+        widest = np.max(value_of(sd), initial=1.0, where=np.isfinite(sd))
+        step = 0.7 / min(widest, 100.0)
+        nodes = step * np.arange(-np.ceil(8 / step), np.ceil(8 / step) + 1)
+        weights = special.softmax(-(nodes**2) / 2)
+        total = np.zeros(np.broadcast_shapes(eta["mean"].shape, sd.shape))
+        for node, weight in zip(nodes, weights, strict=True):
+            total = total + weight * function(special.expit(eta["mean"] + sd * node))
+        return total
+
+    def mean(self, eta: Predictors) -> Array:
+        return self.expectation(lambda y: y, eta)
+
+    def log_tails(self, y: Array, eta: Predictors) -> tuple[Array, Array]:
+        z = self._standardised(y, eta)
+        return special.log_ndtr(z), special.log_ndtr(-z)
+
+    def ppf(self, q: Array | float, eta: Predictors) -> Array:
+        return special.expit(eta["mean"] + self._sd(eta) * special.ndtri(q))
+
+    def draw(self, eta: Predictors, rng: np.random.Generator) -> Array:
+        return np.clip(special.expit(rng.normal(eta["mean"], self._sd(eta))), *OPEN_INTERVAL)
+
+    def in_pymc(self, log_odds: Tensor, eta: Mapping[str, Tensor]) -> tuple[Any, dict[str, Tensor]]:
+        import pymc as pm
+
+        return pm.LogitNormal, {"mu": log_odds, "sigma": (eta["dispersion"] / 2).exp()}

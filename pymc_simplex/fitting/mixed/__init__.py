@@ -1,0 +1,1 @@
+"""Maximum marginal likelihood for group terms."""

@@ -1,0 +1,1 @@
+"""Maximum likelihood for independent rows, for one response or a batch."""

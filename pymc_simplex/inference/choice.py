@@ -1,0 +1,24 @@
+"""Which record holds an estimator's result."""
+
+from pymc_simplex.fitting.choice import estimator_for
+from pymc_simplex.fitting.estimate import Estimate, Settings
+from pymc_simplex.inference.estimators import GEEEstimate, QuasiEstimate
+from pymc_simplex.inference.mixed import MixedEstimate
+from pymc_simplex.inference.point import PointEstimate
+from pymc_simplex.inference.sgb import SGBEstimate
+from pymc_simplex.priors.defaults import Priors
+from pymc_simplex.problem.specification import Specification
+
+_BY_ESTIMATOR = {
+    "scoring": PointEstimate,
+    "quadrature": MixedEstimate,
+    "chaser": QuasiEstimate,
+    "gee": GEEEstimate,
+    "sgb": SGBEstimate,
+}
+
+
+def point_estimate(
+    spec: Specification, priors: Priors, settings: Settings, estimate: Estimate
+) -> PointEstimate:
+    return _BY_ESTIMATOR[estimator_for(spec.problem).key](spec, priors, settings, estimate)

@@ -1,0 +1,84 @@
+"""What is particular to the estimates of a GEE and of a quasi-beta model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pymc_simplex._typing import Array
+from pymc_simplex.design.expressions import evaluate
+from pymc_simplex.design.tokens import label
+from pymc_simplex.diagnostics.panel import lag_pairs, partial_deviance_table
+from pymc_simplex.errors import check_count, check_level
+from pymc_simplex.inference.point import PointEstimate
+from pymc_simplex.prediction.uncertainty import critical_value
+from pymc_simplex.problem.arrays import Panel
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class QuasiEstimate(PointEstimate):
+    @property
+    def size(self) -> int:
+        # A power that the data could not identify was held, and not estimated.
+        return len(self.theta) - len(self.held)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GEEEstimate(PointEstimate):
+    @property
+    def panel(self) -> Panel:
+        assert self.problem.panel is not None
+        return self.problem.panel
+
+    @property
+    def df(self) -> float:
+        if self.settings.cov_type != "bias_reduced":
+            return np.inf
+        return len(self.panel.levels) - self.mean_size
+
+    @property
+    def time_name(self) -> str:
+        return label(self.spec.design.roles["time"])
+
+    @property
+    def nulls(self) -> Array:
+        nulls = super().nulls
+        if self.panel.structure == "ar1":
+            # Zero is the edge of this rho's range, and its distance depends on the unit of time.
+            nulls[-1] = np.nan
+        return nulls
+
+    @property
+    def fitted_with_scale(self) -> dict[str, Array]:
+        # The equation of a constant dispersion already divides by n − p.
+        return self.fitted
+
+    def conf_int(self, level: float) -> pd.DataFrame:
+        table, rho, error = super().conf_int(level), self.theta[-1], self.bse[-1]
+        if self.panel.structure == "ar1" and error > 0:
+            reach = min(critical_value(level, self.df) * error / (-rho * np.log(rho)), 700)
+            table.iloc[-1] = rho ** np.exp([reach, -reach])
+        return table
+
+    def lag_residuals(self, lag: int) -> pd.DataFrame:
+        check_count("lag", lag)
+        earlier, later = lag_pairs(self.panel, lag)
+        scores = self.residuals("score")
+        clusters = pd.Index(self.panel.levels, name="cluster")[self.panel.codes[earlier]]
+        return pd.DataFrame({"earlier": scores[earlier], "later": scores[later]}, clusters)
+
+    def partial_deviance(self, level: float) -> pd.DataFrame:
+        check_level(level)
+        design = self.spec.design
+        if "time" not in design.roles:
+            raise ValueError("The partial deviance is by time. Give the model time=.")
+        times = evaluate(design.roles["time"], design.table, design.context, {})
+        deviances = self.residuals("deviance") ** 2
+        return partial_deviance_table(times, deviances, self.mean_size, level)
+
+    def influence(self) -> pd.DataFrame:
+        return self.cluster_influence(pd.Index(self.panel.levels, name="cluster"))
+
+    def gof(self) -> pd.DataFrame:
+        table = super().gof()
+        return table.assign(note=table["note"] + " It treats the rows as independent.")

@@ -1,0 +1,64 @@
+"""The regression model that assumes only a mean and a variance."""
+
+from typing import Any
+
+import numpy as np
+
+from pymc_simplex._typing import Array
+from pymc_simplex.design.expressions import Context
+from pymc_simplex.families import (
+    QuasiBeta,
+)
+from pymc_simplex.models.base import (
+    Model,
+    Values,
+    proportion_design,
+    refuse_groups,
+)
+from pymc_simplex.problem.specification import Specification
+
+
+class QuasiBetaRegression(Model):
+    """Quasi-beta regression, which assumes only E y = μ and Var y = φ·(μ(1 − μ))^power.
+
+    It accepts exact zeros and ones. Its parts are ``mean`` and ``variance`` (``phi``, ``power``).
+
+    Parameters
+    ----------
+    formula : str
+        ``y ~ terms``.
+    data, link, context
+        As in ``SimplexRegression``.
+    power : float, optional
+        A value to hold the power at. A beta variance has 1. By default it is estimated.
+    bias_correction : bool
+        Whether the variance allows for the fitted mean, as R's mcglm does by default.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        link: str = "logit",
+        power: float | None = None,
+        bias_correction: bool = False,
+        context: Context | None = None,
+    ) -> None:
+        family = QuasiBeta(link, bias_correction)
+        design = proportion_design(formula, data, context, family.parts)
+        refuse_groups(
+            design,
+            "QuasiBetaRegression has no likelihood to integrate them out of. Use "
+            "OrderedRegression or InflatedRegression",
+        )
+        super().__init__(Specification(design, family))
+        self._power = self._vector(
+            "fixed", None if power is None else {("variance", "power"): power}
+        )
+
+    def _fixed(self, fixed: Values | None) -> Array:
+        held = super()._fixed(fixed)
+        if np.isfinite(held[-1] + self._power[-1]):
+            raise ValueError("The power is given twice: as power= and in fixed=.")
+        return np.where(np.isnan(held), self._power, held)

@@ -1,0 +1,1 @@
+"""New rows, predictions and effects, and their uncertainty."""

@@ -1,0 +1,1 @@
+"""What a user states, the defaults, and their joint density. PyMC is not imported."""

@@ -1,0 +1,173 @@
+"""How a result is shown: its summary, its plots and its dashboard."""
+
+from __future__ import annotations
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+import pandas as pd
+
+from pymc_simplex._typing import Label
+from pymc_simplex.errors import check_choice, quoted
+from pymc_simplex.inference.base import Inference
+from pymc_simplex.prediction import effects
+from pymc_simplex.report import plots
+from pymc_simplex.report.dashboard import Panel, Section, Verdict, drawn
+from pymc_simplex.report.summary import Summary, TextTable, estimate_tables, table_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+T = TypeVar("T", bound=Inference)
+
+# The most figures of one kind on a dashboard.
+_MOST_PANELS = 8
+_MEANINGS = {"group": "spread of the group effects", "correlation": "working correlation"}
+
+
+class Report(ABC, Generic[T]):
+    """A subclass for each kind of result chooses the facts, the plots and the checks."""
+
+    kinds: ClassVar[Mapping[str, plots.Plot]] = plots.PROPORTION
+
+    def __init__(self, inference: T) -> None:
+        self.inference = inference
+
+    @property
+    @abstractmethod
+    def method(self) -> str:
+        """How the result was found, for the title."""
+
+    @abstractmethod
+    def frame(self, level: float) -> pd.DataFrame:
+        """The summary's estimates."""
+
+    @abstractmethod
+    def warnings(self) -> list[str]: ...
+
+    @abstractmethod
+    def notes(self) -> list[str]: ...
+
+    @abstractmethod
+    def check_cautions(self) -> Sequence[str]:
+        """What the dashboard's checks add to the warnings."""
+
+    @abstractmethod
+    def page(self) -> tuple[Verdict, list[Section]]: ...
+
+    def held(self) -> Mapping[Label, str]:
+        return self.inference.held
+
+    def facts(self) -> dict[str, str]:
+        design = self.inference.spec.design
+        facts = {"Formula": design.formula}
+        # The first two parts are in the formula itself.inference.
+        for name in list(self.inference.spec.formulas)[2:]:
+            facts[f"{name.capitalize()} part"] = f"~ {design.parts[name].text}"
+        facts["Rows"] = f"{self.inference.nobs:,}"
+        if groups := {block.factor: len(block.levels) for block in self.inference.problem.blocks}:
+            facts["Groups"] = ", ".join(f"{size:,} of {factor}" for factor, size in groups.items())
+        if "weights" in design.roles:
+            facts["Weights"] = design.roles["weights"].strip("`").replace("(weights)", "an array")
+        return facts
+
+    def tables(self, level: float = 0.95) -> list[TextTable]:
+        family, terms = self.inference.family, self.inference.problem.terms
+        parts = {part: _MEANINGS.get(part) or family.describe(part) for part in terms}
+        return estimate_tables(self.frame(level), parts, self.held(), level)
+
+    def summary(self, level: float = 0.95) -> Summary:
+        spec, name = self.inference.spec, self.inference.family.title
+        title = f"{name[0].upper()}{name[1:]} regression, {self.method}"
+        source = [spec.design.source] if spec.design.source else []
+        notes = (*source, *spec.notes, *self.notes())
+        return Summary(
+            title,
+            self.facts(),
+            tuple(self.warnings()),
+            notes,
+            self.frame(level),
+            self.tables(level),
+        )
+
+    def plot(self, kind: str, ax: Axes | None, options: Mapping[str, Any]) -> Axes:
+        from pymc_simplex.report import figures
+
+        check_choice("For this result, kind", kind, list(self.kinds))
+        prepare = self.kinds[kind].prepare
+        known = list(inspect.signature(prepare).parameters)[1:]
+        if unknown := [name for name in options if name not in known]:
+            raise TypeError(
+                f"plot({kind!r}) takes {quoted(['ax', *known])}, not {quoted(unknown)}."
+            )
+        name, arguments = prepare(self.inference, **options)
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            ax = plt.subplots(layout="constrained")[1]
+        getattr(figures, name)(ax, *arguments)
+        return ax
+
+    def panel(self, kind: str, subject: str = "", **options: Any) -> Panel:
+        plot = self.kinds[kind]
+        title = f"{plot.title}: {subject}" if subject else plot.title
+        return Panel(title, plot.reading, drawn(lambda ax: self.plot(kind, ax, options)))
+
+    def effects_section(self) -> list[Section]:
+        """The dashboard's average effects and effect curves."""
+        found = effects.regressors(self.inference.spec)
+        if not found:
+            return []
+        lead = (
+            "The average change in the expected proportion, for one more unit of a numeric "
+            "predictor or for one level of a factor against another."
+        )
+        if len(found) > _MOST_PANELS:
+            lead += f" The figures show the first {_MOST_PANELS} predictors."
+        table = table_of("", self.inference.effects(), {"lower": "2.5%", "upper": "97.5%"})
+        draw_one = partial(self.panel, "effect")
+        return [
+            Section(
+                "Effects",
+                lead,
+                [table],
+                [draw_one(p.name, variable=p.name) for p in found[:_MOST_PANELS]],
+            )
+        ]
+
+    def groups_section(self) -> list[Section]:
+        """The dashboard's caterpillar plots."""
+        every = [
+            (block.factor, *effect)
+            for block in self.inference.problem.blocks
+            for effect in block.effects
+        ]
+        panels = [
+            self.panel("groups", f"{part} {term} by {factor}", factor=factor, part=part, term=term)
+            for factor, part, term in every[:_MOST_PANELS]
+        ]
+        lead = (
+            f"The first {_MOST_PANELS} of {len(every)} effects."
+            if len(every) > _MOST_PANELS
+            else ""
+        )
+        return [Section("Groups", lead, panels=panels)] if panels else []
+
+    def priors_section(self) -> Section:
+        priors = {
+            label: "fixed" if self.inference.held.get(label) == "fixed" else repr(p)
+            for label, p in self.inference.priors.items()
+        }
+        lead = (
+            "An adjusted prior is on the coefficient adjusted for the terms after it (for an "
+            "intercept, on the average of its predictor), "
+            "so that no predictor's units or origin matter."
+        )
+        table = table_of("", pd.Series(priors).to_frame("prior"))
+        fold = f"Show all {len(priors)} priors" if len(priors) > 12 else ""
+        return Section(
+            "Priors", lead if "adjusted" in str(priors.values()) else "", [table], fold=fold
+        )

@@ -1,0 +1,1 @@
+"""Whitening, the log posterior, the PyMC model, and running NUTS."""

@@ -1,0 +1,154 @@
+"""One part's coefficients, or its constants, as a PyMC variable."""
+
+from functools import cached_property
+
+import numpy as np
+import pytensor.tensor as pt
+
+from pymc_simplex._typing import Array, Tensor
+from pymc_simplex.families import Constant
+from pymc_simplex.priors.densities import Normal
+from pymc_simplex.priors.joint import JointPrior
+from pymc_simplex.sampling.latent import Latent, data, prior_logp
+from pymc_simplex.sampling.whitening import Whitening
+
+# The width, on its sampling scale, over which a constant's floor bends its coordinate.
+_FLOOR_WIDTH = np.float64(0.3)
+
+
+def _above(x: Tensor, floor: Tensor, width: Tensor) -> tuple[Tensor, Tensor]:
+    """A value above the floor, and its log slope. Far from the floor it is x, so stays whitened."""
+    gap = (x - floor) / width
+    return floor + width * pt.softplus(gap), -pt.softplus(-gap)
+
+
+def _below(x: Tensor, floor: Tensor, width: Tensor) -> Tensor:
+    """The inverse of ``_above``."""
+    return x + width * pt.log1mexp((floor - x) / width)
+
+
+class Coefficients(Latent):
+    """Parents: the free coefficients' centre given earlier parts, and any location shift."""
+
+    def __init__(self, prior: JointPrior, part: str, whitening: Whitening) -> None:
+        self.prior, self.part, self.whitening = prior, part, whitening
+        self.span = span = prior.problem.slices[part]
+        self.free = prior.free[span]
+        super().__init__(self.free.shape, (int(self.free.sum()),))
+        self.positive = prior.positive[span][self.free]
+        self.root, self.intercept_direction = (
+            self.keep(whitening.root),
+            self.keep(whitening.intercept_direction),
+        )
+        self.width = self.keep(np.linalg.norm(whitening.root, axis=1))
+        self.log_volume = self.keep(np.log(np.diag(whitening.root)).sum())
+        self.held = self.keep(np.nan_to_num(prior.problem.reported(prior.fixed)[span]))
+
+    def logp(self, value: Tensor, centre: Tensor, shift: Tensor = None) -> Tensor:
+        prior, span = self.prior, self.span
+        positions = np.arange(span.start, span.stop)[self.free]
+        normal = [i for i in positions if prior.listed[i].name == "Normal"]
+        others = [i for i in positions if i not in normal and prior.listed[i].name != "Flat"]
+        terms = [prior_logp(prior.listed[i], self._subject(i, value, shift)) for i in others]
+        if normal:
+            # All normal priors together are one small matrix product.
+            densities = [d for i in normal if isinstance(d := prior.densities[i], Normal)]
+            mu, sigma = np.array(densities).T
+            z = data(prior.mixing[normal, span] / sigma[:, None]) @ value - data(mu / sigma)
+            if shift is not None:
+                z += data(prior.intercept_direction[normal] / sigma) * shift
+            terms.append(-0.5 * pt.sum(z * z) - data(np.log(sigma * np.sqrt(2 * np.pi)).sum()))
+        return sum(terms, 0 * value.sum() if not terms else 0)
+
+    def _subject(self, i: int, value: Tensor, shift: Tensor) -> Tensor:
+        if not self.prior.adjusted[i]:
+            return value[i - self.span.start]
+        return data(self.prior.mixing[i, self.span]) @ value + (
+            0 if shift is None else self.prior.intercept_direction[i] * shift
+        )
+
+    def draw(self, rng: np.random.Generator, centre: Array, shift: Array | float = 0.0) -> Array:  # type: ignore[override]
+        return self.prior.draw_part(self.part, rng, 1, shift)[0]
+
+    def straighten(self, value: Tensor, shift: Tensor = None) -> Tensor:
+        """The free coefficients on the scale on which the posterior is nearly normal."""
+        free = value if self.free.all() else value[np.flatnonzero(self.free)]
+        return free if shift is None else free + self.intercept_direction * shift
+
+    def colour(self, white: Tensor, centre: Tensor, shift: Tensor = None) -> tuple[Tensor, Tensor]:
+        free, log_jacobian = self._constrain(centre + self.root @ white)
+        if shift is not None:
+            free -= self.intercept_direction * shift
+        log_jacobian += self.log_volume
+        if self.free.all():
+            return free, log_jacobian
+        return self.held + np.eye(len(self.free))[:, self.free] @ free, log_jacobian
+
+    def whiten(self, value: Tensor, centre: Tensor, shift: Tensor = None) -> Tensor:
+        return np.linalg.inv(self.whitening.root) @ (
+            self._release(self.straighten(value, shift)) - centre
+        )
+
+    def _constrain(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        if not self.positive.any():
+            return x, np.float64(0)
+        above, log_slope = _above(x, 0, self.width)
+        return pt.where(self.positive, above, x), pt.sum(log_slope * self.positive)
+
+    def _release(self, x: Tensor) -> Tensor:
+        return (
+            pt.where(self.positive, _below(pt.abs(x), 0, self.width), x)
+            if self.positive.any()
+            else x
+        )
+
+
+class Constants(Coefficients):
+    """A family's constants, whitened on their sampling scales and kept above their floors."""
+
+    @cached_property
+    def _constants(self) -> list[Constant]:
+        """The free ones."""
+        positions = np.arange(self.span.start, self.span.stop)[self.free]
+        return [self.prior.problem.constants[i] for i in positions]
+
+    def straighten(self, value: Tensor, shift: Tensor = None) -> Tensor:
+        free = super().straighten(value)
+        return pt.stack(
+            [c.sampling_scale.forward(free[j], pt) for j, c in enumerate(self._constants)]
+        )
+
+    def _floor(self, earlier: list[Tensor]) -> Tensor | None:
+        """The next free constant's floor given those before it, all on their sampling scales."""
+        problem, constant = self.prior.problem, self._constants[len(earlier)]
+        labels, fixed = problem.labels[self.span], problem.reported(self.prior.fixed)[self.span]
+        known = {label: v for label, v in zip(labels, fixed, strict=True) if not np.isnan(v)}
+        for other, x in zip(self._constants, earlier, strict=False):
+            known[other.label] = other.sampling_scale.inverse(x, pt)
+        floor = problem.distribution.floors(known).get(constant.label)
+        if self.positive[len(earlier)] and constant.limits[0] < 0:
+            floor = np.float64(0) if floor is None else pt.maximum(floor, 0)
+        if floor is None:
+            return None
+        return constant.sampling_scale.forward(floor + np.float64(1e-12), pt)
+
+    def _constrain(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        scaled: list[Tensor] = []
+        values, log_jacobian = [], np.float64(0)
+        for j, constant in enumerate(self._constants):
+            floor, scale = self._floor(scaled), constant.sampling_scale
+            own, log_slope = (x[j], 0) if floor is None else _above(x[j], floor, _FLOOR_WIDTH)
+            scaled.append(own)
+            values.append(scale.inverse(own, pt))
+            log_jacobian += log_slope + scale.log_inverse_slope(own)
+        return pt.stack(values), log_jacobian
+
+    def _release(self, x: Tensor) -> Tensor:
+        scaled = [x[j] for j in range(self.white_shape[0])]
+        floors = [self._floor(scaled[:j]) for j in range(len(scaled))]
+        return pt.stack(
+            [
+                v if f is None else _below(v, f, _FLOOR_WIDTH)
+                for v, f in zip(scaled, floors, strict=True)
+            ]
+        )
