@@ -46,7 +46,8 @@ nav:
       - data.md
   - Models:
       - simplex.md
-      - zois.md
+      - simplex-t.md
+      - zeros-and-ones.md
       - quasi-beta.md
       - comparing.md
       - gee.md

@@ -62,6 +62,16 @@ def assert_reference(fit, case):
     assert fit.converged
 
 
+def assert_peer(fit, case):
+    """A case from a plain solver, whose keys are parts or the terms of a part without a formula."""
+    for name in (name for name in case if f"{name}_se" in case):
+        level = "part" if name in fit.params else "term"
+        assert_exact(fit.params.xs(name, level=level), case[name])
+        np.testing.assert_allclose(fit.bse.xs(name, level=level), case[f"{name}_se"], rtol=1e-3)
+    assert_exact(fit.llf, case["llf"])
+    assert fit.converged
+
+
 @contextmanager
 def short_chains():
     """Few draws rightly bring a warning of a small effective sample."""

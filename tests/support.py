@@ -11,6 +11,9 @@ ROOT = Path(__file__).parent.parent
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
 
 
+PEERS = json.loads((Path(__file__).parent / "reference_peers.json").read_text())
+
+
 def data_file(name):
     """A file under PYMC_SIMPLEX_DATA. Without it the test skips, or fails if data are required."""
     folder = os.environ.get("PYMC_SIMPLEX_DATA")

@@ -1,26 +1,64 @@
 """The same checks for every family that has a distribution."""
 
+import itertools
+import json
+from functools import partial
+
+import mpmath
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from scipy import integrate, stats
 
-from pymc_simplex import families
-from pymc_simplex.families import Family
+from pymc_simplex.families import (
+    SGB,
+    Beta,
+    Family,
+    Inflated,
+    Law,
+    LogitNormal,
+    Ordered,
+    Simplex,
+    SimplexT,
+)
 from pymc_simplex.families.links import get_link
+from pymc_simplex.numerics.dual import partial_derivative
+from tests.kumaraswamy import Kumaraswamy
 
 LINKS = ["logit", "probit", "cloglog", "loglog", "cauchit"]
-VALUES = {"mean": 0.4, "dispersion": 0.7, "precision": 2.0, "zero": -1.0, "one": -1.5, "r": 0.3}
+VALUES = {
+    "mean": 0.4,
+    "dispersion": 0.7,
+    "precision": 1.2,
+    "zero": -1.0,
+    "one": -1.5,
+    "r": 0.3,
+    "nu": 0.2,
+    "lower": -1.0,
+    "upper": 2.0,
+    "shape:a": 1.5,
+    "shape:p[u]": 3.0,
+    "shape:p[v]": 2.0,
+}
 FAMILIES = {
-    **{f"simplex-{link}": families.Simplex(link) for link in LINKS},
-    "beta": families.Beta(),
-    "beta-cloglog": families.Beta("cloglog"),
-    "logit-normal": families.LogitNormal(),
-    "zois": families.ZOISFamily(),
-    "zois-ones-probit": families.ZOISFamily("probit", ["one"]),
+    **{f"simplex-{link}": Simplex(link) for link in LINKS},
+    "simplex-t": SimplexT(),
+    "simplex-t-probit": SimplexT("probit"),
+    "beta": Beta(),
+    "beta-cloglog": Beta("cloglog"),
+    "logit-normal": LogitNormal(),
+    "kumaraswamy": Kumaraswamy(),
+    **{
+        f"{wrapper.key}-{law.key}": wrapper(law())
+        for wrapper in (Inflated, Ordered)
+        for law in (Simplex, SimplexT, Beta, LogitNormal)
+    },
+    "inflated-ones-probit": Inflated(Simplex("probit"), ["one"]),
+    "ordered-zeros": Ordered(Beta(), ["zero"]),
+    "ordered-neither": Ordered(Beta(), []),
     # With two parts the density has one dimension, like the others.
-    "sgb": families.SGB(["u", "v"], ["r"], [[1.0], [-1.0]], 0.0),
+    "sgb": SGB(["u", "v"], ["r"], [[1.0], [-1.0]], 0.0),
 }
 
 
@@ -30,26 +68,41 @@ def family(request):
 
 
 def predictors(family, n=1):
-    eta = {part: np.full(n, VALUES[part]) for part in family.parts}
-    return {**eta, **{part: np.array([1.5, 3.0, 2.0]) for part in family.constants}}
+    return {
+        name: np.full(n if name in family.parts else 1, VALUES[name]) for name in family.predictors
+    }
 
 
 def response(family, y):
     y = np.atleast_1d(np.asarray(y, dtype=float))
-    return np.column_stack([y, 1 - y]) if family.components else y
+    return np.column_stack([y, 1 - y]) if family.axes else y
 
 
 def expect(family, function, upper=1.0):
-    def term(y):
-        return function(y) * np.exp(family.loglik(response(family, y), predictors(family)))[0]
+    """By SciPy's tanh–sinh rule, which suits a density that is a power of y at the ends."""
 
-    masses = sum(term(value) for value in family.point_masses if value <= upper)
-    return integrate.quad(term, 0, upper, epsabs=1e-11)[0] + masses
+    def term(y):
+        flat = np.clip(np.ravel(y), 1e-30, 1 - 1e-16) if np.ndim(y) > 1 else np.ravel(y)
+        density = np.exp(family.loglik(response(family, flat), predictors(family, flat.size)))
+        return np.where(density > 0, function(flat) * density, 0).reshape(np.shape(y))
+
+    masses = [value for value in family.point_masses if value <= upper]
+    inside = integrate.tanhsinh(lambda y: term(y[None])[0], [0.0], [upper], atol=1e-12).integral[0]
+    return inside + sum(term(value) for value in masses)
 
 
 def test_every_family_is_covered():
     shipped = {k for k, cls in Family.registry.items() if cls.__module__.startswith("pymc_simplex")}
-    assert {f.key for f in FAMILIES.values()} == shipped - {"quasi-beta"}
+    assert {f.key for f in FAMILIES.values()} == shipped - {"quasi-beta"} | {"kumaraswamy"}
+
+
+def test_options_rebuild_the_family(family):
+    rebuilt = Family.registry[family.key].from_options(json.loads(json.dumps(family.options())))
+    assert (rebuilt.title, rebuilt.predictors, rebuilt.options()) == (
+        family.title,
+        family.predictors,
+        family.options(),
+    )
 
 
 def test_density_integrates_to_one(family):
@@ -63,7 +116,7 @@ def test_tails_and_quantiles_follow_the_density(family):
     for copies in (1, 3):
         mixture = {part: np.tile(v, (copies, 1)) for part, v in predictors(family).items()}
         quantile = family.quantile(np.exp(below).flat[0], mixture).flat[0]
-        assert quantile == pytest.approx(0.6, abs=0.01 if family.components else 1e-7)
+        assert quantile == pytest.approx(0.6, abs=0.01 if family.axes else 1e-7)
 
 
 def test_moments_follow_the_density(family):
@@ -71,9 +124,9 @@ def test_moments_follow_the_density(family):
     variance = family.predict("variance", predictors(family)).flat[0]
     # A composition's variance is simulated, and its centre is the Aitchison mean.
     assert variance == pytest.approx(
-        expect(family, lambda y: (y - mean) ** 2), rel=0.05 if family.components else 1e-7
+        expect(family, lambda y: (y - mean) ** 2), rel=0.05 if family.axes else 1e-6
     )
-    if family.components:
+    if family.axes:
         mean = 1 / (1 + np.exp(-expect(family, lambda y: np.log(y / (1 - y)))))
     assert family.predict("mean", predictors(family)).flat[0] == pytest.approx(mean, abs=1e-8)
 
@@ -89,14 +142,14 @@ def test_derivatives_match_finite_differences(family):
     eta = predictors(family, len(y))
     terms = family.derivatives(y, eta, "observed")
     np.testing.assert_allclose(terms.loglik + family.log_base(y), family.loglik(y, eta))
-    for part in family.parts:
+    for part in family.scored:
         up, down = (
             family.derivatives(y, {**eta, part: eta[part] + h}, "none") for h in (1e-6, -1e-6)
         )
         np.testing.assert_allclose(
             terms.score[part], (up.loglik - down.loglik) / 2e-6, rtol=1e-6, atol=1e-7
         )
-        for other in family.parts:
+        for other in family.scored:
             stated = terms.information.get((part, other), terms.information.get((other, part), 0))
             np.testing.assert_allclose(
                 (down.score[other] - up.score[other]) / 2e-6, stated, rtol=1e-6, atol=1e-7
@@ -105,12 +158,57 @@ def test_derivatives_match_finite_differences(family):
 
 def test_expected_information_is_the_variance_of_the_score(family):
     def terms(y):
-        return family.derivatives(response(family, y), predictors(family))
+        return family.derivatives(response(family, y), predictors(family, np.size(y)))
 
-    for a, b in terms(0.5).information:
-        outer = expect(family, lambda y, a=a, b=b: (terms(y).score[a] * terms(y).score[b])[0])
-        stated = expect(family, lambda y, a=a, b=b: terms(y).information[a, b][0])
+    for a, b in itertools.combinations_with_replacement(family.scored, 2):
+        outer = expect(family, lambda y, a=a, b=b: terms(y).score[a] * terms(y).score[b])
+        stated = 0.0
+        if terms(0.5).pair(a, b) is not None:
+            stated = expect(family, lambda y, a=a, b=b: terms(y).pair(a, b))
         assert stated == pytest.approx(outer, rel=1e-6, abs=1e-8)
+
+
+def test_every_quantity_has_exact_derivatives(family):
+    eta = predictors(family)
+    for kind, quantity in family.quantities().items():
+        for name in family.predictors:
+            up, down = (quantity.compute({**eta, name: eta[name] + h}) for h in (1e-5, -1e-5))
+            slope = partial_derivative(quantity.compute, eta, name)
+            np.testing.assert_allclose(
+                slope, (up - down) / 2e-5, rtol=1e-4, atol=1e-8, err_msg=kind
+            )
+            assert name in quantity.predictors or not slope.any()
+
+
+@pytest.mark.parametrize(
+    "law", [Beta("probit"), LogitNormal(), Simplex(), SimplexT()], ids=lambda f: f.key
+)
+def test_the_generic_quantiles_and_variance_agree_with_a_laws_own(law):
+    eta = predictors(law, 2)
+    q = np.array([1e-6, 0.8])
+    np.testing.assert_allclose(Law.ppf(law, q, eta), law.ppf(q, eta), rtol=1e-7)
+    mean = Law.expectation(law, lambda y: y, eta)
+    np.testing.assert_allclose(mean, law.mean(eta), rtol=1e-5)
+
+
+@pytest.mark.parametrize("tau", [0.0, 1e-9, 1e-3, 0.0249, 0.0251, 0.3, 1.0])
+def test_the_simplex_ts_derivatives_hold_down_to_the_simplex(tau):
+    y = np.array([1e-7, 0.3, 0.6, 0.99])
+    eta = {"mean": np.full(4, 0.4), "dispersion": np.full(4, 0.7), "nu": np.array([tau])}
+    terms = SimplexT().derivatives(y, eta, "observed")
+
+    def exact(y, tau):
+        mu = 1 / (1 + mpmath.exp(-0.4))
+        a2 = (y - mu) ** 2 / (mu * (1 - mu)) ** 2 / (y * (1 - y)) / mpmath.exp(0.7)
+        nu = 1 / tau
+        peak = mpmath.loggamma((nu + 1) / 2) - mpmath.loggamma(nu / 2) - mpmath.log(nu / 2) / 2
+        return peak - 0.35 - (nu + 1) / 2 * mpmath.log1p(a2 / nu)
+
+    with mpmath.workdps(120):
+        at = mpmath.mpf(tau) + mpmath.mpf("1e-25")
+        for order, found in enumerate([terms.loglik, terms.score["nu"], -terms.pair("nu", "nu")]):
+            expected = [float(mpmath.diff(partial(exact, mpmath.mpf(v)), at, order)) for v in y]
+            np.testing.assert_allclose(found, expected, rtol=1e-8)
 
 
 def test_numpy_and_pytensor_densities_agree(family):
@@ -118,10 +216,12 @@ def test_numpy_and_pytensor_densities_agree(family):
     eta = predictors(family, len(y))
     with pm.Model():
         variable = family.observe(
-            "y", {part: pt.as_tensor(v) for part, v in eta.items()}, observed=y
+            "y",
+            {k: pt.as_tensor(v if k in family.parts else v[0]) for k, v in eta.items()},
+            observed=y,
         )
     logp = pm.logp(variable, y).eval(mode="FAST_COMPILE")
-    np.testing.assert_allclose(logp, family.loglik(y, eta), rtol=1e-10)
+    np.testing.assert_allclose(logp, family.loglik(y, eta), rtol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -112,6 +112,9 @@ class Family(ABC):
     def from_options(cls, options: Mapping[str, Any]) -> Self:
         return cls(**options)
 
+    def check_fixed(self, fixed: Mapping[Label, float]) -> None:  # noqa: B027
+        """Refuse held values of the constants that contradict each other."""
+
     def contains(self, other: "Family") -> bool:
         """Whether the other family is this one, or this one with a constant on its limit."""
         return (self.key, self.options()) == (other.key, other.options())

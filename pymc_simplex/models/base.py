@@ -201,6 +201,7 @@ class Model:
                 limits = ("[{:g}, {:g}]" if is_closed else "({:g}, {:g})").format(low, high)
                 raise ValueError(f"{option}[{key!r}] must be a number in {limits}, not {value!r}.")
             vector[problem.positions[key]] = value
+        problem.family.check_fixed(dict(zip(self._labels, vector, strict=True)))
         return problem.linked(vector)
 
 

@@ -1,13 +1,13 @@
-"""One self-contained HTML page. The templates escape everything that they are given."""
+"""One self-contained HTML page."""
 
 import base64
 import io
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pymc_simplex._files import PathLike, replacing
 from pymc_simplex._version import __version__
+from pymc_simplex.report.html import render
 from pymc_simplex.report.summary import Summary, TextTable
 
 if TYPE_CHECKING:
@@ -53,18 +53,6 @@ def drawn(draw: Callable[[Any], Any]) -> str:
     figure = Figure(figsize=PANEL_SIZE, layout="constrained")
     draw(figure.add_subplot())
     return encode(figure)
-
-
-@cache
-def _environment() -> Any:
-    import jinja2
-
-    loader = jinja2.PackageLoader("pymc_simplex.report")
-    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-
-
-def render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(**values)
 
 
 def write_dashboard(

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pymc_simplex._typing import Label
 from pymc_simplex.printing import printable
+from pymc_simplex.report.html import render
 
 _WIDTH = 92
 
@@ -79,8 +80,6 @@ class Summary:
         return as_text(self, self._tables)
 
     def _repr_html_(self) -> str:
-        from pymc_simplex.report.dashboard import render
-
         return render("summary.html", summary=self, tables=self._tables)
 
 

@@ -30,6 +30,17 @@ CASES = {
         ps.LogitNormalRegression("grouped ~ x + (z | id)", DATA),
         {"fixed": {("group", "corr(mean:Intercept,mean:z|id)"): 0.3}},
     ),
+    "ordered simplex-t in groups": (
+        ps.OrderedRegression("ends ~ x + (1 | id)", DATA, family="simplex-t"),
+        {},
+    ),
+    "a fixed nu and a positive cutpoint": (
+        ps.OrderedRegression("ends ~ x", DATA, family="simplex-t", weights="w"),
+        {
+            "fixed": {("shape", "nu"): 4.0},
+            "priors": {("cutpoint", "upper"): Prior("HalfNormal", sigma=3)},
+        },
+    ),
     "compositions in groups": (
         ps.SGBRegression("a + b + c ~ x + (1 | id)", DATA, contrast="alr"),
         {"fixed": {("shape", "p[b]"): 4.0}},
@@ -61,7 +72,7 @@ def as_function(model, names):
 def log_posterior(prior, flat):
     """From the NumPy family and prior, and SciPy's normal for the effects."""
     problem, size = prior.problem, len(prior.fixed)
-    theta, rest, effects, total = flat[:size], flat[size:], [], 0.0
+    theta, rest, effects, total = problem.linked(flat[:size]), flat[size:], [], 0.0
     for block in problem.blocks:
         own, rest = np.split(rest, [len(block.levels) * len(block.effects)])
         effects.append(own.reshape(len(block.levels), -1))
@@ -90,7 +101,7 @@ def test_the_density_and_the_jacobian_are_right(name):
         gaps.append(
             [logp - log_posterior(prior, flat), log_jacobian - np.linalg.slogdet(numerical)[1]]
         )
-        np.testing.assert_allclose(flat[~free], prior.fixed[~prior.free])
+        np.testing.assert_allclose(flat[~free], prior.problem.reported(prior.fixed)[~prior.free])
     # Each may differ by a constant.
     np.testing.assert_allclose(gaps[0], gaps[1], atol=1e-5)
     # The start is the origin, which it can only be if each transform inverts.
@@ -110,6 +121,19 @@ def test_the_uncompiled_target_is_the_same_posterior(priors):
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-9)
     slope = approx_fprime(points[0], lambda w: target.density(w)[0], centered=True)
     np.testing.assert_allclose(target.density(points[0])[1], slope, atol=1e-6)
+
+
+@pytest.mark.parametrize("model", [ps.InflatedRegression, ps.OrderedRegression])
+def test_the_uncompiled_target_has_the_jacobian_of_its_constants(model):
+    prior = model("ends ~ x | z", DATA, family="simplex-t")._joint_prior("default", None)
+    target, gaps = plain_target(prior), []
+    for white in np.random.default_rng(1).normal(size=(2, target.size)):
+        log_jacobian = np.linalg.slogdet(approx_fprime(white, target.values, centered=True))[1]
+        value, gradient = target.density(white)
+        gaps.append(value - log_posterior(prior, target.values(white)) - log_jacobian)
+        slope = approx_fprime(white, lambda w: target.density(w)[0], centered=True)
+        np.testing.assert_allclose(gradient, slope, atol=1e-5)
+    assert gaps[0] == pytest.approx(gaps[1], abs=1e-6)
 
 
 def test_it_is_an_ordinary_model_to_extend_and_draw_from():

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import pymc_simplex as ps
 from pymc_simplex.inference.bootstrap import run_bootstrap
+from pymc_simplex.results import Bootstrap
 from tests.cases import study
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -68,7 +69,9 @@ def test_samples_without_a_zero_or_one_lack_rho_and_still_count_for_pi():
 
 def replay(rows, params, statistic=None):
     task, n = (lambda size, seed: np.array(rows),), len(rows)
-    return run_bootstrap(task, pd.Series(params, ["a", "b"]), n, n, statistic, 1, None, False)
+    return Bootstrap(
+        *run_bootstrap(task, pd.Series(params, ["a", "b"]), n, n, statistic, 1, None, False)
+    )
 
 
 def test_a_first_parameter_that_is_nan_is_no_failure():

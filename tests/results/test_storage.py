@@ -45,7 +45,7 @@ def assert_same_numbers(found, expected):
 
 @pytest.mark.filterwarnings("ignore:.*outside the fitted range")
 @pytest.mark.parametrize("name", RESULTS)
-def test_a_file_of_the_first_release_still_opens(name):
+def test_a_file_of_each_kind_still_opens(name):
     expected = json.loads((FOLDER / f"{name}.json").read_text())["expected"]
     result = load(name)
     assert_same_numbers(numbers(result), expected)

@@ -59,6 +59,13 @@ class Ordered(WithPointMasses):
         lower, upper = (cutpoint.label for cutpoint in _CUTPOINTS.values())
         return {upper: known[lower]} if lower in known else {}
 
+    def check_fixed(self, fixed: Mapping[Label, float]) -> None:
+        lower, upper = (fixed.get(cutpoint.label, np.nan) for cutpoint in _CUTPOINTS.values())
+        if lower >= upper:
+            raise ValueError(
+                f"The lower cutpoint ({lower:g}) must lie below the upper ({upper:g})."
+            )
+
     def _log_odds(self, eta: Mapping[str, Tensor]) -> dict[str, Tensor]:
         return {end: _SIGNS[end] * (eta["mean"] - eta[cut]) for end, cut in self.cutpoints.items()}
 

@@ -25,7 +25,7 @@ from pymc_simplex.families.proportions.law import Law
 from pymc_simplex.stats import simplex_t_kernels as kernels
 
 # Series that take over where the closed forms cancel: Stirling's for c, and that of log(1 + x)/x.
-_C = Polynomial([0, -1 / 4, 0, 1 / 24, 0, -1 / 20, 0, 17 / 112])
+_C = Polynomial([0, -1 / 4, 0, 1 / 24, 0, -1 / 20, 0, 17 / 112, 0, -31 / 36])
 _C_SERIES = (_C, _C.deriv(), _C.deriv(2), Polynomial(_C.deriv().coef[1:]))
 _C_BELOW = 1 / 40
 _L = Polynomial([(-1) ** k / (k + 1) for k in range(7)])

@@ -59,6 +59,23 @@ def _sgb(data):
     return ps.SGBRegression("s1 + s2 + s3 ~ x + h", data, contrast="alr")
 
 
+def _simplex_t(data):
+    return ps.SimplexTRegression("clustered ~ x", data)
+
+
+def _inflated(data):
+    return ps.InflatedRegression("ends ~ x", data, zero="mean", link="probit")
+
+
+def _ordered(data):
+    return ps.OrderedRegression("ends ~ x", data, family="simplex-t")
+
+
+def _empty_cell(data):
+    filled = data.assign(h=data.h.mask(data.g == "a", "u"))
+    return ps.BetaRegression("y ~ x + g * h", filled).fit()
+
+
 #: How to make each result from the data, and whether it can predict.
 RESULTS = {
     "simplex": (_simplex, True),
@@ -74,6 +91,12 @@ RESULTS = {
     "zois_posterior": (lambda data: _zois(data).sample(**TINY), True),
     "mixed_posterior": (lambda data: _mixed(data).sample(**TINY), True),
     "sgb_posterior": (lambda data: _sgb(data).sample(**TINY), True),
+    "simplex_t": (lambda data: _simplex_t(data).fit(), True),
+    "inflated": (lambda data: _inflated(data).fit(), True),
+    "ordered": (lambda data: _ordered(data).fit(), True),
+    "empty_cell": (_empty_cell, True),
+    "simplex_t_posterior": (lambda data: _simplex_t(data).sample(**TINY), True),
+    "ordered_posterior": (lambda data: _ordered(data).sample(**TINY), True),
     "mm": (lambda data: ps.fit_mm(data.ends), False),
     "bootstrap": (lambda data: _zois(data).fit().bootstrap(10, random_seed=1), False),
     "many": (lambda data: ps.fit_many(data[["y", "clustered", "ends"]], "~ x", data), False),
