@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pymc_simplex._version import __version__
-from pymc_simplex.errors import ConvergenceWarning, DataError, FormulaError
+from pymc_simplex.errors import ConvergenceWarning, DataError, FormulaError, MisfitWarning
 
 if TYPE_CHECKING:
     from pymc_simplex import bambi, datasets, stats
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         SimplexRegression,
         SimplexTRegression,
         ZOISRegression,
+        compare_families,
         fit_many,
         fit_mm,
     )
@@ -38,6 +39,7 @@ __all__ = [
     "FormulaError",
     "InflatedRegression",
     "LogitNormalRegression",
+    "MisfitWarning",
     "OrderedBeta",
     "OrderedRegression",
     "Posterior",
@@ -53,6 +55,7 @@ __all__ = [
     "__version__",
     "bambi",
     "compare",
+    "compare_families",
     "datasets",
     "fit_many",
     "fit_mm",

@@ -26,6 +26,10 @@ class ConvergenceWarning(UserWarning):
     """A fit did not converge or ended on a bound, or the sampler ran into trouble."""
 
 
+class MisfitWarning(UserWarning):
+    """The model suits the data so poorly that its conclusions cannot be trusted."""
+
+
 class Unavailable(AttributeError, ValueError):
     """A figure or a method that has no meaning for this model. ``hasattr`` reports it as absent."""
 

@@ -6,18 +6,21 @@ from typing import NoReturn
 
 from pymc_simplex._version import __version__
 
-#: For each ``--model``: its class, and the flags that it takes as options.
+_ROWS = ("weights", "cluster")
+#: For each ``--model``: its class or function, and the flags that it takes as options.
 MODELS = {
-    "simplex": ("SimplexRegression", ("link", "weights")),
-    "simplex-t": ("SimplexTRegression", ("link", "weights")),
-    "ordered": ("OrderedRegression", ("family", "weights")),
-    "inflated": ("InflatedRegression", ("family", "link", "weights", "zero", "one")),
-    "zois": ("ZOISRegression", ("link", "weights", "zero", "one")),
-    "beta": ("BetaRegression", ("link", "weights")),
-    "logit-normal": ("LogitNormalRegression", ("weights",)),
-    "quasi-beta": ("QuasiBetaRegression", ("link", "power", "bias_correction")),
+    "auto": ("compare_families", _ROWS),
+    "simplex": ("SimplexRegression", ("link", *_ROWS)),
+    "simplex-t": ("SimplexTRegression", ("link", *_ROWS)),
+    "ordered": ("OrderedRegression", ("family", *_ROWS)),
+    "inflated": ("InflatedRegression", ("family", "link", *_ROWS, "zero", "one")),
+    "zois": ("ZOISRegression", ("link", *_ROWS, "zero", "one")),
+    "beta": ("BetaRegression", ("link", *_ROWS)),
+    "logit-normal": ("LogitNormalRegression", _ROWS),
+    "fractional": ("QuasiBetaRegression", ("link", *_ROWS)),
+    "quasi-beta": ("QuasiBetaRegression", ("link", *_ROWS, "power", "bias_correction")),
     "gee": ("SimplexGEE", ("link", "groups", "time", "corr", "m")),
-    "sgb": ("SGBRegression", ("contrast", "weights", "bound")),
+    "sgb": ("SGBRegression", ("contrast", *_ROWS, "bound")),
 }
 READING = (
     "encoding",
@@ -36,6 +39,7 @@ SAMPLING = ("draws", "tune", "chains", "seed", "target_accept")
 
 _FIT_HELP = """\
 models:
+  auto          fit and check every family that suits, and choose one
   simplex       a proportion strictly between 0 and 1
   simplex-t     the same, with tails as heavy as the data need
   beta, logit-normal
@@ -44,6 +48,7 @@ models:
   inflated      with exact zeros or ones, which have terms of their own
   zois          inflated, with --family simplex
   quasi-beta    only a mean and a variance; zeros and ones are allowed
+  fractional    the fractional logit, with robust errors
   gee           repeated measures, averaged over the population
   sgb           a composition: several shares of a whole
 
@@ -55,6 +60,7 @@ formulas read as in R:
   a + b + c ~ x                  a composition
 
 examples:
+  pymc-simplex fit plots.csv 'cover ~ treatment' --model auto --report report.html
   pymc-simplex fit trial.csv 'recovery ~ dose + arm | age' --report report.html
   pymc-simplex fit stays.xlsx 'share ~ age' --model zois --zero '~ age' --bayes
   pymc-simplex fit visits.csv 'y ~ day' --model gee --groups id --time day --corr ar1
@@ -133,6 +139,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--link", help="logit (default), probit, cloglog, loglog or cauchit")
     add("--weights", metavar="COLUMN", help="sampling weights")
+    add("--cluster", metavar="COLUMN", help="errors that allow for dependence within these")
     add("--family", help="ordered, inflated: beta (default), simplex, simplex-t or logit-normal")
     add("--zero", metavar="FORMULA", help="inflated, zois: terms for the zeros, or mean")
     add("--one", metavar="FORMULA", help="inflated, zois: the same for the ones")
@@ -149,7 +156,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("estimation").add_argument
     add("--priors", choices=["flat", "default"], help="flat unless with --bayes")
-    add("--cov-type", help="model or robust; for gee robust, bias_reduced or simplexreg")
+    add("--cov-type", help="model, robust or bias_reduced; for gee also simplexreg")
     add("--maxiter", type=int, metavar="N", help="the most steps of the fit (default: 200)")
     add("--draws", type=int, metavar="N", help="--bayes: draws in each chain (default: 1000)")
     add("--tune", type=int, metavar="N", help="--bayes: warm-up draws in each chain")

@@ -16,7 +16,7 @@ from pymc_simplex.cli import output
 from pymc_simplex.cli.arguments import FITTING, MODELS, READING, SAMPLING
 from pymc_simplex.cli.messages import ROW_NUMBERS, flag
 from pymc_simplex.errors import DataError, name_rows, warn
-from pymc_simplex.results import Fit, Posterior, load
+from pymc_simplex.results import FamilyComparison, Fit, Posterior, load
 from pymc_simplex.results.base import report_of
 from pymc_simplex.tables.options import Options
 from pymc_simplex.tables.reader import read
@@ -29,21 +29,30 @@ def fit(arguments: Namespace) -> None:
     _check_outputs([arguments.file], [arguments.save, arguments.report])
     data = _read(arguments)
     with _explaining_rows(data), redirect_stdout(sys.stderr):
-        model = model_class(arguments.formula, data, **_given(arguments, own))
-        result = _estimate(model, arguments)
+        found = _estimate(model_class, data, arguments)
+        result = found.best if isinstance(found, FamilyComparison) else found
         # The files come first, so that a closed pipe cannot cost a long run its results.
         if arguments.save:
             result.save(arguments.save)
             _say(f"Saved the result to {arguments.save}")
         if arguments.report:
-            result.dashboard(arguments.report)
+            found.dashboard(arguments.report)
             _say(f"Wrote the report to {arguments.report}")
-    print(output.as_json(result, arguments.model) if arguments.json else output.as_text(result))
+    print(output.as_json(found, arguments.model) if arguments.json else output.as_text(found))
 
 
-def _estimate(model: Any, arguments: Namespace) -> Fit | Posterior:
+def _estimate(
+    model_class: Any, data: pd.DataFrame, arguments: Namespace
+) -> Fit | Posterior | FamilyComparison:
+    own = _given(arguments, MODELS[arguments.model][1])
+    fitting = _given(arguments, ("priors", *FITTING))
+    if arguments.model == "auto":
+        return models.compare_families(arguments.formula, data, **own)
+    if arguments.model == "fractional":
+        own, fitting = {**own, "power": 1}, {"cov_type": "robust", **fitting}
+    model = model_class(arguments.formula, data, **own)
     if not arguments.bayes:
-        return model.fit(**_given(arguments, ("priors", *FITTING)))
+        return model.fit(**fitting)
     options = _given(arguments, ("priors", *SAMPLING))
     _say("Sampling the posterior…")
     seed = options.pop("seed", None)
@@ -118,6 +127,12 @@ def _check_flags(arguments: Namespace, own: Iterable[str], can_sample: bool) -> 
     if name := next(iter(_given(arguments, sorted(foreign))), None):
         users = " or ".join(other for other, (_, names) in MODELS.items() if name in names)
         raise ValueError(f"{flag(name)} is for --model {users}, not {model}.")
+    if model == "auto":
+        given = [*["bayes"] * arguments.bayes, *_given(arguments, ("priors", *FITTING))]
+        if given:
+            raise ValueError(
+                f"{flag(given[0])} does not apply to --model auto. Name the model that it chooses."
+            )
     if arguments.bayes and not can_sample:
         raise ValueError(f"--model {model} has no likelihood, so no posterior. Drop --bayes.")
     unused, when = (FITTING, "without") if arguments.bayes else (SAMPLING, "with")

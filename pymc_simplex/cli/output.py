@@ -8,17 +8,24 @@ import numpy as np
 import pandas as pd
 
 from pymc_simplex.cli.messages import reword
+from pymc_simplex.report import ranking as rankings
 from pymc_simplex.report import summary as summaries
 from pymc_simplex.report.summary import aligned, table_of
 from pymc_simplex.results import Fit, Posterior
 from pymc_simplex.results.base import report_of
+from pymc_simplex.results.families import FamilyComparison, ranking_of
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _ACTIVE = ("=", "+", "-", "@", "\t", "\r")
 _FIGURES = ("converged", "llf", "aic", "bic", "scale", "pseudo_llf", "pseudo_aic", "pseudo_bic")
 
 
-def as_text(result: Fit | Posterior) -> str:
+def as_text(result: Fit | Posterior | FamilyComparison) -> str:
+    if isinstance(result, FamilyComparison):
+        lines = [rankings.as_text(ranking_of(result), reword)]
+        if len(by_family := result.effects()):
+            lines += aligned([rankings.effects_table(by_family)])
+        return "\n".join([*lines, "", as_text(result.best)])
     lines = [summaries.as_text(result.summary(), report_of(result).tables(), reword)]
     if len(effects := result.effects()):
         title = "Average effects on the expected proportion (per unit or day, or between levels)"
@@ -33,29 +40,47 @@ def as_text(result: Fit | Posterior) -> str:
 
 def _cautions(result: Fit | Posterior) -> list[str]:
     """What the report's verdict would add to the warnings."""
-    with np.errstate(all="ignore"):
-        return [reword(message) for message in report_of(result).check_cautions()]
+    cautions = result.diagnose().cautions if isinstance(result, Posterior) else ()
+    return [reword(message) for message in cautions]
 
 
-def as_json(result: Fit | Posterior, model: str) -> str:
+def as_json(result: Fit | Posterior | FamilyComparison, model: str) -> str:
+    if isinstance(result, FamilyComparison):
+        table = result.table.astype({"n_params": float})
+        families = table.assign(findings=table["findings"].map(reword)).reset_index()
+        document = {
+            **_document(result.best, model),
+            "best": ranking_of(result).best,
+            "reason": result.reason,
+            "families": families.to_dict("records"),
+        }
+    else:
+        document = _document(result, model)
+    return json.dumps(_finite(document), indent=2, ensure_ascii=False, allow_nan=False)
+
+
+def _document(result: Fit | Posterior, model: str) -> dict[str, Any]:
     summary = result.summary()
     figures = {name: getattr(result, name) for name in _FIGURES if hasattr(result, name)}
     if isinstance(result, Posterior):
         diagnosis = result.diagnose()
         names = ("r_hat", "ess_bulk", "ess_tail", "divergences", "pareto_k")
         figures = {"converged": diagnosis.ok, **{name: getattr(diagnosis, name) for name in names}}
-    document = {
+    return {
         "model": model,
         "formula": summary.facts["Formula"],
         "nobs": result.nobs,
         **figures,
         "params": summary.to_frame().reset_index().to_dict("records"),
         "effects": result.effects().reset_index().to_dict("records"),
+        "check": {
+            "ok": result.check().ok,
+            "findings": [reword(finding) for finding in result.check().findings],
+        },
         "warnings": [reword(message) for message in summary.warnings],
         "cautions": _cautions(result),
         "notes": [reword(message) for message in summary.notes],
     }
-    return json.dumps(_finite(document), indent=2, ensure_ascii=False, allow_nan=False)
 
 
 def _finite(value: Any) -> Any:

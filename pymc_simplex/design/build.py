@@ -31,8 +31,8 @@ def build_design(
 ) -> Design:
     """Learn the encoders of ``parts`` on the frame's complete rows.
 
-    ``roles`` gives ``weights``, ``groups`` or ``time``, each a column's name, an expression, an
-    array or ``None``.
+    ``roles`` gives ``weights``, ``cluster``, ``groups`` or ``time``, each a column's name, an
+    expression, an array or ``None``.
     """
     available = [str(name) for name in frame.columns]
     sources, arrays = _role_sources(roles, frame, available)
@@ -49,8 +49,8 @@ def build_design(
     if "weights" in sources:
         table, weight_notes = _drop_weightless(table, sources["weights"], context)
         notes += weight_notes
-    if "groups" in sources:
-        warn_of_merged_ids(sources["groups"], table)
+    for role in {"groups", "cluster"} & set(sources):
+        warn_of_merged_ids(sources[role], table)
     learnt = {name: Part.learn(parts[name], f, table, context) for name, f in formulas.items()}
     notes += _notes_on_margins(formulas, learnt)
     origin = str(frame.attrs.get("source", ""))

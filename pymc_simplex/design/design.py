@@ -71,7 +71,8 @@ class Design:
     table: Table
     response: Sequence[str]
     parts: Mapping[str, Part]
-    roles: Mapping[str, str]  #: The expression behind ``weights``, ``groups`` or ``time``.
+    #: The expression behind ``weights``, ``cluster``, ``groups`` or ``time``.
+    roles: Mapping[str, str]
     notes: Sequence[str]
     source: str  #: Where the data came from, if the frame said so.
     context: Context

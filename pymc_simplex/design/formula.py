@@ -60,6 +60,18 @@ def without_offsets(text: str) -> str:
     return " + ".join(join(piece) for piece in kept if piece) or "1"
 
 
+def without_groups(text: str) -> str:
+    """A part's text with its group terms taken out."""
+    kept = []
+    for piece in split(tokenize(text), "+"):
+        if piece and piece[0].text == "(":
+            end = closing(piece, 0)
+            if any(len(split(piece[1:end], bar)) > 1 for bar in ("|", "||")):
+                piece = piece[end + 1 :]
+        kept.append(join(piece))
+    return " + ".join(filter(None, kept)) or "1"
+
+
 def _expand_dot(tokens: Sequence[Token], columns: Sequence[str]) -> Iterator[Token]:
     """Write out R's ``.`` as the sum of ``columns``."""
     for token in tokens:

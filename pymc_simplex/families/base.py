@@ -64,6 +64,10 @@ class Family(ABC):
     #: The labels along each axis of one row's response, and how many free numbers it holds.
     axes: Mapping[str, tuple[str, ...]] = {}
     dimension = 1
+    #: What to do if the family does not suit the data, as the end of a sentence.
+    misfit_remedy = "find a model that fits with compare_families()"
+    #: The ``groups`` of the fitted mean about which ``mean_errors`` average zero.
+    unbiased_groups = "population"
 
     def __init_subclass__(cls) -> None:
         if "key" in vars(cls):
@@ -194,6 +198,14 @@ class Family(ABC):
     def residuals(self, kind: str, y: Array, eta: Predictors, rng: np.random.Generator) -> Array:
         """Those of one of the ``residual_kinds``. Subclasses add to this ``response`` kind."""
         return y - self.predict("mean", eta)
+
+    def mean_errors(self, y: Array, mean: Array) -> dict[str, Array]:
+        """Residuals that average zero whatever the law, by the name of what they measure."""
+        return {"mean": y - mean}
+
+    def chance_errors(self, y: Array, eta: Predictors) -> dict[str, tuple[Array, Array]]:
+        """For each part that gives the chance of an outcome, its residuals and their variances."""
+        return {}
 
 
 class Distribution(Family):

@@ -29,6 +29,10 @@ class Settings:
     def free(self) -> Array:
         return np.isnan(self.fixed)
 
+    @property
+    def is_sandwich(self) -> bool:
+        return self.cov_type != "model"
+
     def holding(self, positions: Sequence[int], values: Array | float) -> "Settings":
         fixed = self.fixed.copy()
         fixed[list(positions)] = values
@@ -74,8 +78,8 @@ class Estimator(ABC):
 
     key: ClassVar[str]
     title: ClassVar[str]
-    #: The first is the default, unless there are weights.
-    cov_types: ClassVar[tuple[str, ...]] = ("model", "robust")
+    #: The first is the default, unless there are weights or clusters.
+    cov_types: ClassVar[tuple[str, ...]] = ("model", "robust", "bias_reduced")
     has_likelihood: ClassVar[bool] = True
     #: Whether ``refit`` costs far less than as many fits.
     refits_in_batches: ClassVar[bool] = False

@@ -1,6 +1,7 @@
 """The modified chaser algorithm for a mean and a power variance function."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -17,7 +18,7 @@ from pymc_simplex.fitting.estimate import (
     not_converged,
 )
 from pymc_simplex.fitting.linear import Linear
-from pymc_simplex.fitting.sandwich import support
+from pymc_simplex.fitting.sandwich import filling, support
 from pymc_simplex.numerics.covariance import Covariance
 from pymc_simplex.numerics.newton import invert, solve
 from pymc_simplex.numerics.roots import Root, cautious, find_root
@@ -32,10 +33,10 @@ _MOST_STRETCH = 5.0
 
 
 class _Terms(NamedTuple):
-    scores: Array  #: Each row's quasi-score.
+    scores: Array  #: Each row's weighted quasi-score.
     sensitivity: Array
     gradients: Array  #: Of log v, in the free variance coordinates.
-    pearson: Array  #: e²/v − 1, with any bias correction.
+    pearson: Array  #: e²/v − 1, with any bias correction, weighted.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,14 @@ class _Equations:
     @property
     def free(self) -> Array:
         return self.settings.free[-2:]
+
+    @cached_property
+    def weights(self) -> Array:
+        weights = self.problem.weights
+        return np.ones(self.problem.rows.n) if weights is None else weights
+
+    def gram(self, gradients: Array) -> Array:
+        return (gradients.T * self.weights) @ gradients
 
     def to_params(self, z: Array) -> Array:
         theta = self.linear.to_params(z[: self.linear.size])
@@ -79,19 +88,21 @@ class _Equations:
         unit = self.settings.first_guess(guess)
         unit[-2] = 1.0
         eta = self.problem.predictors(unit)
-        guess[-2] = max(np.mean((y - family.mu(eta)) ** 2 / family.variance(eta)), 1e-12)
+        squares = (y - family.mu(eta)) ** 2 / family.variance(eta)
+        guess[-2] = max(np.mean(self.weights * squares), 1e-12)
         return self.settings.first_guess(guess)
 
     def terms(self, z: Array) -> _Terms:
         family, eta = self.family, self.predictors(z)
-        _, score, information = family.derivatives(self.problem.y, eta)
+        _, score, information = family.derivatives(self.problem.y, eta).weighted(self.weights)
         sensitivity = self.linear.information(information)
         pearson = family.error(self.problem.y, eta) ** 2 / family.variance(eta) - 1
         if family.bias_correction:
             x = self.linear.matrices["mean"]
             pearson += information["mean", "mean"] * ((x @ invert(sensitivity)) * x).sum(axis=1)
         gradients = np.column_stack([np.ones_like(pearson), family.log_kappa(eta)])[:, self.free]
-        return _Terms(self.linear.row_gradients(score), sensitivity, gradients, pearson)
+        scores = self.linear.row_gradients(score)
+        return _Terms(scores, sensitivity, gradients, pearson * self.weights)
 
     def step(self, z: Array) -> tuple[Array, Array]:
         """A scoring step for the mean, then one for the variance at the new mean."""
@@ -100,7 +111,7 @@ class _Equations:
         moved = z.copy()
         moved[: self.linear.size] += cautious(mean_step, self.linear.metric)
         second = self.terms(moved)
-        gram = second.gradients.T @ second.gradients
+        gram = self.gram(second.gradients)
         variance_step = solve(gram, (second.pearson @ second.gradients)[:, None])[:, 0]
         # A large residual would otherwise dwarf the mean's step when the two are cut together.
         variance_step = cautious(variance_step, gram / len(second.pearson))
@@ -109,19 +120,22 @@ class _Equations:
     def solve(self, theta: Array, maxiter: int) -> Root:
         start = self.from_params(theta)
         gradients = self.terms(start).gradients
-        metric = block_diag(self.linear.metric, gradients.T @ gradients / len(gradients))
+        metric = block_diag(self.linear.metric, self.gram(gradients) / len(gradients))
         return find_root(self.step, start, metric=metric, tol=self.settings.tol, maxiter=maxiter)
 
     def expansion(self, z: Array, empirical: bool) -> Expansion:
         """The Godambe covariance S⁻¹VS⁻ᵀ."""
         terms, theta, size = self.terms(z), self.to_params(z), self.linear.size
-        slope = self.family.log_variance_slope(self.predictors(z))
+        eta = self.predictors(z)
+        slope = self.family.log_variance_slope(eta) * self.weights
         lower = (terms.gradients.T * slope) @ self.linear.matrices["mean"]
-        inverse = block_diag(invert(terms.sensitivity), invert(terms.gradients.T @ terms.gradients))
+        inverse = block_diag(invert(terms.sensitivity), invert(self.gram(terms.gradients)))
         inverse[size:, :size] = -inverse[size:, size:] @ lower @ inverse[:size, :size]
         functions = np.hstack([terms.scores, terms.gradients * terms.pearson[:, None]])
-        variability = functions.T @ functions
-        if not empirical:
+        if empirical:
+            variability = filling(self.problem, self.linear, eta, functions, self.settings.cov_type)
+        else:
+            variability = functions.T @ functions
             variability[:size, :size] = terms.sensitivity
         variance = np.eye(len(theta))[:, -2:] * [theta[-2], 1.0]
         basis = np.hstack([self.linear.basis, variance[:, self.free]])
@@ -154,7 +168,7 @@ class Chaser(Estimator):
     has_likelihood = False
 
     def fit(self, problem: Problem, settings: Settings) -> Estimate:
-        notes, empirical = [], settings.cov_type == "robust"
+        notes, empirical = [], settings.is_sandwich
         with np.errstate(all="ignore"):
             equations, root, warnings = _solve(problem, settings)
             cov = equations.expansion(root.z, empirical).cov
@@ -169,7 +183,7 @@ class Chaser(Estimator):
 
     def expand(self, problem: Problem, settings: Settings, theta: Array) -> Expansion:
         equations = _Equations.of(problem, settings)
-        return equations.expansion(equations.from_params(theta), settings.cov_type == "robust")
+        return equations.expansion(equations.from_params(theta), settings.is_sandwich)
 
 
 def _solve(problem: Problem, settings: Settings) -> _Solution:

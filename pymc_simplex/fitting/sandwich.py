@@ -1,4 +1,4 @@
-"""Where the sandwich covariance has too little to go on.
+"""The filling of the sandwich covariance, and where it has too little to go on.
 
 It estimates the variance of the score from the scores of the *units*: rows, or clusters of them.
 A unit that alone determines a coefficient has a score of exactly zero in that direction, so the
@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_simplex._typing import Array
+from pymc_simplex._typing import Array, Predictors
 from pymc_simplex.errors import listing
+from pymc_simplex.fitting.deletion import leverage_corrected
 from pymc_simplex.fitting.linear import Linear
+from pymc_simplex.numerics.covariance import whitening
 from pymc_simplex.problem.arrays import Problem
 
 # A coefficient needs about this many units behind it. Three give a variance on two degrees of
@@ -29,14 +31,49 @@ class Units(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> "Units":
-        if problem.panel is not None:
-            return cls("cluster", problem.panel.codes, problem.panel.levels)
+        if (clusters := problem.panel or problem.clusters) is not None:
+            return cls("cluster", clusters.codes, clusters.levels)
         if problem.blocks:
-            return cls("group", problem.rows.codes[0], problem.blocks[0].levels)
+            # Of several factors, the one with the fewest levels repeats the least.
+            first = int(np.argmin([len(block.levels) for block in problem.blocks]))
+            return cls("group", problem.rows.codes[first], problem.blocks[first].levels)
         return cls("row", None, problem.row_labels)
 
     def totals(self, values: Array) -> Array:
-        return values if self.codes is None else np.bincount(self.codes, values)
+        """Each unit's sum of a vector, or of each column of a matrix."""
+        if self.codes is None or not values.size:
+            return values
+        if values.ndim == 1:
+            return np.bincount(self.codes, values)
+        return np.column_stack([np.bincount(self.codes, column) for column in values.T])
+
+
+def filling(
+    problem: Problem, linear: Linear, eta: Predictors, scores: Array, cov_type: str
+) -> Array:
+    """Σ UUᵀ over the units' scores U, from the weighted rows', whose linear coordinates come first.
+
+    For G clusters the plain sandwich has the factor G/(G − 1), as in Stata.
+    """
+    units = Units.of(problem)
+    totals = units.totals(scores)
+    if cov_type == "bias_reduced":
+        information = problem.family.information(problem.y, eta)
+        if problem.weights is not None:
+            information = {pair: v * problem.weights for pair, v in information.items()}
+        own = leverage_corrected(linear, information, units.codes, totals[:, : linear.size])
+        totals = np.hstack([own, totals[:, linear.size :]])
+    elif units.codes is not None:
+        totals = totals * np.sqrt(len(totals) / (len(totals) - 1))
+    return totals.T @ totals
+
+
+def units_and_coefficients(problem: Problem, free: Array) -> tuple[int, int]:
+    """How many units bear on the mean, and how many coefficients it spends on them."""
+    part, units = problem.family.parts[0], Units.of(problem)
+    used = problem.family.informative(problem.y, part)
+    counts = units.totals(np.ones(problem.rows.n) if used is None else used)
+    return int(np.count_nonzero(counts)), int(free[problem.slices[part]].sum())
 
 
 class Support(NamedTuple):
@@ -104,7 +141,7 @@ def support(problem: Problem, linear: Linear) -> Support:
             matrix = matrix * mask[:, None]
         if not matrix.size:
             continue
-        to_linear = _orthonormalising(matrix)
+        to_linear = whitening(matrix.T @ matrix)
         columns = matrix @ to_linear
         for unit, rows, direction in _lone_directions(columns, units):
             lone.append(np.zeros(linear.size))
@@ -112,6 +149,10 @@ def support(problem: Problem, linear: Linear) -> Support:
             weights.append(1.0 if problem.weights is None else problem.weights[rows].mean())
             lone_units.append(units.labels[unit])
             alone.update(dict.fromkeys(linear.movers(problem, lone[-1])))
+        if problem.weights is not None:
+            # A heavy row's share of a coefficient is that of weighted least squares.
+            weighted = columns * problem.weights[:, None]
+            columns = weighted @ np.linalg.inv(weighted.T @ columns)
         for position, row in enumerate(linear.basis[:, own] @ to_linear):
             if row.any() and rests_on_few(units.totals((columns @ row) ** 2)):
                 few += problem.names([position])
@@ -129,15 +170,6 @@ def support(problem: Problem, linear: Linear) -> Support:
         list(alone),
         few,
     )
-
-
-def _orthonormalising(matrix: Array) -> Array:
-    """T for which matrix · T has orthonormal columns. They are fewer if the matrix is singular."""
-    gram = matrix.T @ matrix
-    scale = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1.0))[:, None]
-    values, vectors = np.linalg.eigh(gram / scale / scale.T)
-    kept = values > 1e-13
-    return vectors[:, kept] / np.sqrt(values[kept]) / scale
 
 
 def _lone_directions(columns: Array, units: Units) -> Iterator[tuple[int, Array, Array]]:

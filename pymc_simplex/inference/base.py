@@ -1,14 +1,16 @@
 """What a point estimate and a posterior sample share."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from pymc_simplex._typing import Array, Label, Seed
+from pymc_simplex._typing import Array, Label, Predictors, Seed
+from pymc_simplex.diagnostics.checks import Check
 from pymc_simplex.errors import check_choice, check_count
+from pymc_simplex.prediction.forecast import Draws, Forecast
 from pymc_simplex.prediction.predictor import Predictor
 from pymc_simplex.priors.defaults import Priors
 from pymc_simplex.problem.names import parameter_index
@@ -51,6 +53,24 @@ class Inference(Predictor):
     @abstractmethod
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         """New responses for the training rows, along a first axis."""
+
+    @property
+    @abstractmethod
+    def check(self) -> Check:
+        """Whether the conclusions can be trusted."""
+
+    @property
+    def findings(self) -> list[str]:
+        """What the check adds to the other warnings."""
+        return list(self.check.findings)
+
+    def expected(self, eta: Predictors) -> Array:
+        """The fitted means against which the check sets the data, given ``fitted``."""
+        problem = self.problem
+        if not problem.blocks or self.family.unbiased_groups == "conditional":
+            return self.family.predict("mean", eta)
+        rows = replace(problem.rows, codes=[None] * len(problem.blocks))
+        return Forecast(problem, rows).averaged("mean", Draws(self.theta[None]))[0]
 
     @cached_property
     def index(self) -> pd.MultiIndex:

@@ -31,12 +31,6 @@ class GEEEstimate(PointEstimate):
         return self.problem.panel
 
     @property
-    def df(self) -> float:
-        if self.settings.cov_type != "bias_reduced":
-            return np.inf
-        return len(self.panel.levels) - self.mean_size
-
-    @property
     def time_name(self) -> str:
         return label(self.spec.design.roles["time"])
 

@@ -68,9 +68,10 @@ def lr_test(large: PointEstimate, small: PointEstimate) -> HypothesisTest:
             reason = f"it comes from {fit.estimator.title}, with no likelihood"
             raise Unavailable("likelihood-ratio test", reason)
         _require_flat(fit, "lr_test")
-        if fit.problem.weights is not None:
+        if fit.problem.weights is not None or fit.problem.clusters is not None:
             raise ValueError(
-                "With sampling weights the likelihood ratio is not χ². Use wald_test or score_test."
+                "With sampling weights or clusters the likelihood ratio is not χ². Use wald_test "
+                "or score_test."
             )
     require_same_rows({"this fit": large, "the smaller fit": small})
     df = large.size - small.size

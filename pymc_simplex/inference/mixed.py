@@ -22,6 +22,11 @@ class MixedEstimate(PointEstimate):
     def central(self) -> Draws:
         return Draws(self.theta[None], [self.estimate.extras["effect_mean"][None]])
 
+    @property
+    def effect_variance(self) -> Array:
+        z, codes = self.problem.rows.loadings[0], self.problem.rows.codes[0]
+        return np.einsum("ia,iab,ib->i", z, self.estimate.extras["effect_cov"][codes], z)
+
     @cached_property
     def _root(self) -> Array:
         """An upper triangular root of the covariance, whose draws ignore a predictor's origin."""

@@ -10,11 +10,13 @@ from scipy import special
 
 from pymc_simplex._typing import Array, Label
 from pymc_simplex.diagnostics import goodness
+from pymc_simplex.diagnostics.checks import NOT_CONVERGED, Check, Evidence, run_checks
 from pymc_simplex.diagnostics.influence import row_influence
 from pymc_simplex.errors import Unavailable, check_level
 from pymc_simplex.families.constants import Identity
 from pymc_simplex.fitting.choice import estimator_for
 from pymc_simplex.fitting.estimate import Estimate, Estimator, Settings
+from pymc_simplex.fitting.sandwich import units_and_coefficients
 from pymc_simplex.fitting.scoring.likelihood import dispersion_inflation
 from pymc_simplex.fitting.simulation import fresh_predictors
 from pymc_simplex.inference.base import Inference
@@ -69,6 +71,31 @@ class PointEstimate(Inference):
     def cautions(self) -> list[str]:
         return [*self.spec.cautions, *self.estimate.cautions]
 
+    @cached_property
+    @one_blas_thread
+    def check(self) -> Check:
+        if not self.estimate.converged:
+            return NOT_CONVERGED
+        problem, settings, eta = self.problem, self.settings, self.fitted
+        is_observed = (
+            self.family.model_information == "observed"
+            or settings.penalty is not None
+            or bool(problem.blocks)
+        )
+        return run_checks(
+            Evidence(problem, settings, eta, self.expected(eta), is_observed, self.effect_variance)
+        )
+
+    @property
+    def findings(self) -> list[str]:
+        # A fit that did not converge has its own warning.
+        return super().findings if self.estimate.converged else []
+
+    @property
+    def effect_variance(self) -> Array | None:
+        """The variance of each row's predictor for the mean, from not knowing its effects."""
+        return None
+
     @property
     def size(self) -> int:
         """The number of estimated parameters."""
@@ -81,7 +108,10 @@ class PointEstimate(Inference):
     @property
     def df(self) -> float:
         """The degrees of freedom of the reference distribution: infinite for the normal."""
-        return np.inf
+        if self.settings.cov_type != "bias_reduced":
+            return np.inf
+        units, size = units_and_coefficients(self.problem, self.settings.free)
+        return units - size
 
     @property
     def central(self) -> Draws:

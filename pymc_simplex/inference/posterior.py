@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from pymc_simplex._typing import Array, Label, Predictors
+from pymc_simplex.diagnostics.checks import Check, Evidence, run_checks
 from pymc_simplex.errors import ConvergenceWarning, DataError, check_level, count, name_rows, warn
+from pymc_simplex.fitting.estimate import Settings
 from pymc_simplex.inference.base import Inference
 from pymc_simplex.prediction.forecast import FEWER_DRAWS, Draws, Forecast, row_blocks
 from pymc_simplex.prediction.uncertainty import Sampled, Uncertainty
@@ -94,6 +96,15 @@ class PosteriorSample(Inference):
         for part, shift in problem.location_shift(self.central.theta).items():
             eta[part] = eta[part] + shift.mean() - at_centre[part]
         return eta
+
+    @cached_property
+    def check(self) -> Check:
+        eta, variance = self.fitted, None
+        if self.problem.blocks:
+            part, blocks = self.family.parts[0], self._row_blocks(self.central.thin(200))
+            variance = np.concatenate([own[part].var(axis=0) for _, own in blocks])
+        settings = Settings(self.fixed, self.fixed, "posterior")
+        return run_checks(Evidence(self.problem, settings, eta, self.expected(eta), True, variance))
 
     def response_draws(self, forecast: Forecast) -> Draws:
         return self.central.thin(FEWER_DRAWS)

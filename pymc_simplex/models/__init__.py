@@ -2,6 +2,7 @@
 
 from pymc_simplex.models.boundaries import InflatedRegression, OrderedRegression, ZOISRegression
 from pymc_simplex.models.compositions import SGBRegression
+from pymc_simplex.models.families import compare_families
 from pymc_simplex.models.gee import SimplexGEE
 from pymc_simplex.models.many import fit_many
 from pymc_simplex.models.mm import fit_mm
@@ -24,6 +25,7 @@ __all__ = [
     "SimplexRegression",
     "SimplexTRegression",
     "ZOISRegression",
+    "compare_families",
     "fit_many",
     "fit_mm",
 ]

@@ -17,15 +17,20 @@ from pymc_simplex.design.expressions import Context
 from pymc_simplex.design.formula import split_formula, split_sum
 from pymc_simplex.errors import (
     ConvergenceWarning,
+    DataError,
     FormulaError,
+    MisfitWarning,
     check_choice,
     check_count,
     count,
     warn,
 )
 from pymc_simplex.fitting.choice import estimator_for
-from pymc_simplex.fitting.estimate import Estimate, Settings
+from pymc_simplex.fitting.estimate import Settings
+from pymc_simplex.fitting.sandwich import Units, units_and_coefficients
+from pymc_simplex.inference.base import Inference
 from pymc_simplex.inference.choice import point_estimate
+from pymc_simplex.inference.point import PointEstimate
 from pymc_simplex.inference.posterior import WEIGHTED, PosteriorSample
 from pymc_simplex.parallel import one_blas_thread
 from pymc_simplex.printing import printable
@@ -38,6 +43,7 @@ from pymc_simplex.priors.defaults import (
     unknown_key,
 )
 from pymc_simplex.priors.joint import JointPrior, penalty_for
+from pymc_simplex.problem.arrays import Problem
 from pymc_simplex.problem.group_covariance import hold_void_correlations
 from pymc_simplex.problem.identification import Identification, check_identified
 from pymc_simplex.problem.specification import Specification
@@ -97,6 +103,35 @@ def refuse_groups(design: Design, reason: str) -> None:
         raise FormulaError(f"{design.formula!r} has group terms, but {reason}.")
 
 
+def _require_degrees_of_freedom(problem: Problem, settings: Settings) -> None:
+    units, size = units_and_coefficients(problem, settings.free)
+    if units <= size:
+        raise DataError(
+            f"The mean has {size} coefficients and the data only "
+            f"{count(units, Units.of(problem).noun)}, which leaves the t reference no degrees of "
+            "freedom. Remove terms, or use a mixed model."
+        )
+
+
+def _warn_of_misfit(record: Inference) -> None:
+    if record.findings:
+        warn(" ".join(record.findings), MisfitWarning)
+
+
+def announce(fit: PointEstimate) -> None:
+    """Emit a fit's warnings."""
+    for message in fit.estimate.warnings:
+        warn(message, ConvergenceWarning)
+    for message in fit.cautions:
+        warn(message)
+    _warn_of_misfit(fit)
+
+
+def quiet_fit(model: Model, **options: Any) -> PointEstimate:
+    """For the package's own use: the record behind ``model.fit()``, with no warning emitted."""
+    return model._fit(**options)  # noqa: SLF001
+
+
 class Model:
     """A formula bound to a copy of its data."""
 
@@ -131,8 +166,9 @@ class Model:
         fixed : dict, optional
             Values to hold, by ``(part, term)``.
         cov_type : str, optional
-            ``model`` or ``robust`` (the sandwich). A GEE has ``robust``, ``bias_reduced`` and
-            ``simplexreg``. The default is ``robust`` with weights, for a GEE and for SGB.
+            ``model``, ``robust`` (the sandwich) or, without group terms, ``bias_reduced`` (the
+            sandwich corrected for leverage, with t and F tests). A GEE has ``simplexreg`` in place
+            of ``model``. The default is ``robust`` with weights or clusters, for a GEE and for SGB.
         start : dict or Series, optional
             Starting values by ``(part, term)``, such as an earlier fit's ``params``.
         maxiter : int
@@ -143,7 +179,22 @@ class Model:
         -----
         ConvergenceWarning
             If the fit did not converge, or ended on a bound.
+        MisfitWarning
+            If ``check()`` finds that the conclusions cannot be trusted.
         """
+        record = self._fit(priors, fixed, cov_type, start, maxiter, tol)
+        announce(record)
+        return make_fit(record)
+
+    def _fit(
+        self,
+        priors: PriorChoice = "flat",
+        fixed: Values | None = None,
+        cov_type: str | None = None,
+        start: Values | None = None,
+        maxiter: int = 200,
+        tol: float = 1e-8,
+    ) -> PointEstimate:
         check_count("maxiter", maxiter)
         if not tol > 0:
             raise ValueError(f"tol must be positive, not {tol!r}.")
@@ -152,7 +203,8 @@ class Model:
         if not estimator.has_likelihood and priors != "flat":
             raise ValueError(f"{type(self).__name__} has no likelihood, so it takes no priors.")
         if cov_type is None:
-            cov_type = estimator.cov_types[0] if problem.weights is None else "robust"
+            is_plain = problem.weights is None and problem.clusters is None
+            cov_type = estimator.cov_types[0] if is_plain else "robust"
         check_choice("cov_type", cov_type, estimator.cov_types)
         chosen, held = resolve_priors(problem, priors), self._fixed(fixed)
         penalty = penalty_for(problem, chosen, held)
@@ -160,20 +212,14 @@ class Model:
             held, self._vector("start", start), cov_type, penalty, int(maxiter), float(tol)
         )
         cautions, notes = self._check_identified(chosen, held)
-        estimate = self._estimate(settings)
+        if cov_type == "bias_reduced":
+            _require_degrees_of_freedom(problem, settings)
+        with one_blas_thread:
+            estimate = estimator.fit(problem, settings)
         estimate = replace(
             estimate, cautions=[*cautions, *estimate.cautions], notes=[*notes, *estimate.notes]
         )
-        record = point_estimate(self._spec, chosen, settings, estimate)
-        for message in estimate.warnings:
-            warn(message, ConvergenceWarning)
-        for message in record.cautions:
-            warn(message)
-        return make_fit(record)
-
-    @one_blas_thread
-    def _estimate(self, settings: Settings) -> Estimate:
-        return estimator_for(self._spec.problem).fit(self._spec.problem, settings)
+        return point_estimate(self._spec, chosen, settings, estimate)
 
     def _check_identified(self, priors: Priors, fixed: Array) -> Identification:
         problem = self._spec.problem
@@ -254,6 +300,8 @@ class LikelihoodModel(Model):
         -----
         ConvergenceWarning
             On divergences, a large R-hat or a small ESS, with what to try.
+        MisfitWarning
+            If ``check()`` finds that the conclusions cannot be trusted.
         """
         check_count("draws", draws, 2)
         check_count("chains", chains)
@@ -279,6 +327,7 @@ class LikelihoodModel(Model):
         sample = PosteriorSample(self._spec, prior.priors, prior.fixed, groups, seed)
         for message in sample.problems:
             warn(message, ConvergenceWarning)
+        _warn_of_misfit(sample)
         return self._posterior_class(sample)
 
     def sample_prior(
@@ -314,6 +363,11 @@ class LikelihoodModel(Model):
 
     def _joint_prior(self, priors: PriorChoice, fixed: Values | None) -> JointPrior:
         problem = self._spec.problem
+        if problem.clusters is not None:
+            raise ValueError(
+                "cluster= corrects the errors of fit(), and a posterior would ignore it. Give the "
+                "clusters a group term instead, such as (1 | id)."
+            )
         prior = JointPrior(problem, resolve_priors(problem, priors), self._fixed(fixed))
         for label, value in zip(self._labels, prior.fixed, strict=True):
             if label[0] == "group" and problem.limits(label)[0] == value == 0:

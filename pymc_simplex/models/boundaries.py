@@ -19,7 +19,7 @@ class InflatedRegression(LikelihoodModel):
 
     Parameters
     ----------
-    formula, data, link, weights, context
+    formula, data, link, weights, cluster, context
         As in ``SimplexRegression``.
     family : {"beta", "simplex", "simplex-t", "logit-normal"}
     zero, one : str
@@ -37,6 +37,7 @@ class InflatedRegression(LikelihoodModel):
         one: str = "~ 1",
         link: str = "logit",
         weights: Any = None,
+        cluster: Any = None,
         context: Context | None = None,
     ) -> None:
         law, frame = Law.named(family, link), as_frame(data)
@@ -46,7 +47,9 @@ class InflatedRegression(LikelihoodModel):
             terms = without_offsets(split_formula(formula)[1][0])
             ends = {end: terms if text == "mean" else text for end, text in ends.items()}
         parts = {end: _one_sided(end, text) for end, text in ends.items()}
-        design = proportion_design(formula, frame, context, law.parts, parts, weights=weights)
+        design = proportion_design(
+            formula, frame, context, law.parts, parts, weights=weights, cluster=cluster
+        )
         y = design.numbers(design.response[0])
         super().__init__(Specification(design, Inflated.for_response(law, y, mean_size(design))))
 
@@ -63,6 +66,7 @@ class ZOISRegression(InflatedRegression):
         one: str = "~ 1",
         link: str = "logit",
         weights: Any = None,
+        cluster: Any = None,
         context: Context | None = None,
     ) -> None:
         super().__init__(
@@ -73,6 +77,7 @@ class ZOISRegression(InflatedRegression):
             one=one,
             link=link,
             weights=weights,
+            cluster=cluster,
             context=context,
         )
 
@@ -86,7 +91,7 @@ class OrderedRegression(LikelihoodModel):
 
     Parameters
     ----------
-    formula, data, weights, context
+    formula, data, weights, cluster, context
         As in ``SimplexRegression``.
     family : {"beta", "simplex", "simplex-t", "logit-normal"}
         With the beta this is Kubinec's ordered beta regression.
@@ -99,10 +104,13 @@ class OrderedRegression(LikelihoodModel):
         *,
         family: str = "beta",
         weights: Any = None,
+        cluster: Any = None,
         context: Context | None = None,
     ) -> None:
         law = Law.named(family)
-        design = proportion_design(formula, data, context, law.parts, weights=weights)
+        design = proportion_design(
+            formula, data, context, law.parts, weights=weights, cluster=cluster
+        )
         y = design.numbers(design.response[0])
         super().__init__(Specification(design, Ordered.for_response(law, y, mean_size(design))))
 

@@ -26,7 +26,7 @@ class SGBRegression(LikelihoodModel):
     ----------
     formula : str
         ``a + b + c ~ terms``. Parts must be positive. Percentages and counts are closed to shares.
-    data, weights, context
+    data, weights, cluster, context
         As in ``SimplexRegression``.
     contrast : {"ilr", "alr", "adjacent"} or pandas.DataFrame
         The log-ratios in which coefficients are reported; the fitted compositions do not depend on
@@ -44,6 +44,7 @@ class SGBRegression(LikelihoodModel):
         *,
         contrast: str | pd.DataFrame = "ilr",
         weights: Any = None,
+        cluster: Any = None,
         bound: float = 2.1,
         context: Context | None = None,
     ) -> None:
@@ -56,6 +57,8 @@ class SGBRegression(LikelihoodModel):
                     "A composition has two or more different parts, as in 'a + b + c ~ x'; got "
                     f"{formula!r}."
                 )
-            design = build_design(formula, sources, parts, frame, context, {"weights": weights})
+            design = build_design(
+                formula, sources, parts, frame, context, {"weights": weights, "cluster": cluster}
+            )
         matrix, contrasts = contrast_matrix(contrast, names)
         super().__init__(Specification(design, SGB(names, contrasts, matrix, bound)))

@@ -4,18 +4,24 @@ from dataclasses import replace
 from typing import Any
 
 from pymc_simplex.design.build import backtick_hint, build_design
+from pymc_simplex.design.design import Design
 from pymc_simplex.design.expressions import Context
 from pymc_simplex.design.formula import split_formula
-from pymc_simplex.errors import DataError, FormulaError, check_choice, check_count, warn
+from pymc_simplex.design.tokens import label
+from pymc_simplex.errors import (
+    DataError,
+    FormulaError,
+    check_choice,
+    check_count,
+    count,
+    name_rows,
+)
 from pymc_simplex.families import Simplex
-from pymc_simplex.fitting.estimate import Estimate, Settings
 from pymc_simplex.fitting.gee.correlation import STRUCTURES
 from pymc_simplex.models.base import Model, check_response, read_formula, refuse_groups
 from pymc_simplex.problem.specification import Specification
 
 _R_NAMES = {"Ind": "independence", "Exc": "exchangeable", "AR1": "ar1"}
-# With fewer clusters, the plain sandwich is noticeably too small.
-_FEW_CLUSTERS = 30
 
 
 class SimplexGEE(Model):
@@ -73,31 +79,22 @@ class SimplexGEE(Model):
         refuse_groups(
             design, "a GEE takes its clusters from groups=. For a mixed model use SimplexRegression"
         )
+        _refuse_ends(design)
         if time is None and structure == "m-dependent":
             note = "With no time given, each cluster's rows are its visits in order."
             design = replace(design, notes=[*design.notes, note])
         super().__init__(Specification(design, family, {"structure": structure, "m": int(m)}))
 
-    def _estimate(self, settings: Settings) -> Estimate:
-        problem = self._spec.problem
-        assert problem.panel is not None
-        clusters, size = len(problem.panel.levels), settings.free[problem.slices["mean"]].sum()
-        is_corrected = settings.cov_type == "bias_reduced"
-        if is_corrected and clusters <= size:
-            raise DataError(
-                f"The mean has {size} coefficients and the data only {clusters} clusters, which "
-                "leaves the t reference no degrees of freedom. Remove terms, or use a mixed model."
-            )
-        estimate = super()._estimate(settings)
-        if is_corrected or clusters >= _FEW_CLUSTERS:
-            return estimate
-        remedy = "Use cov_type='bias_reduced'." if clusters > size else "Use a mixed model."
-        message = (
-            f"With only {clusters} clusters the plain sandwich gives standard errors that are too "
-            f"small. {remedy}"
+
+def _refuse_ends(design: Design) -> None:
+    y = design.numbers(design.response[0])
+    if (ends := (y == 0) | (y == 1)).any() and y.min() >= 0 and y.max() <= 1:
+        raise DataError(
+            f"The response {label(design.response[0])!r} has {count(int((y == 0).sum()), 'zero')} "
+            f"and {count(int((y == 1).sum()), 'one')} ({name_rows(design.table.index[ends])}), but "
+            "a simplex GEE needs values strictly between 0 and 1. Use the fractional logit, "
+            "QuasiBetaRegression(power=1), and pass the groups as cluster=."
         )
-        warn(message)
-        return replace(estimate, notes=[*estimate.notes, message])
 
 
 def _time_of(formula: str, third_part: str, time: Any) -> Any:

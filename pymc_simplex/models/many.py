@@ -22,7 +22,15 @@ from pymc_simplex.errors import (
 from pymc_simplex.families import Law
 from pymc_simplex.families.rounding import is_single_precision, nearly_at_ends
 from pymc_simplex.fitting.estimate import Settings
-from pymc_simplex.fitting.scoring.batch import ROUNDED, STATUSES, Batch, block_size, fit_block
+from pymc_simplex.fitting.scoring.batch import (
+    ROUNDED,
+    STATUSES,
+    Batch,
+    Reference,
+    block_size,
+    fit_block,
+)
+from pymc_simplex.fitting.scoring.moderation import moderate_batch
 from pymc_simplex.models.base import read_formula, refuse_groups
 from pymc_simplex.parallel import check_executor, map_blocks, with_progress
 from pymc_simplex.problem.arrays import Problem
@@ -43,14 +51,15 @@ def fit_many(
     *,
     family: str = "simplex",
     link: str = "logit",
+    moderate: bool = False,
     executor: Any = None,
     progressbar: bool = True,
     context: Context | None = None,
 ) -> ManyFits:
     """Fit one regression for each column of ``responses``, all on one design.
 
-    Each result equals that of the family's own model on the rows that the response has, except that
-    ``scale``, ``poly`` and splines are learnt once, from all rows.
+    The estimates equal those of the family's own model on the rows that the response has, except
+    that ``scale``, ``poly`` and splines are learnt once, from all rows. The p-values refer to t.
 
     Parameters
     ----------
@@ -62,6 +71,9 @@ def fit_many(
     data, link, context
         As in ``SimplexRegression``. The rows of ``data`` are those of ``responses``.
     family : {"simplex", "simplex-t", "beta", "logit-normal"}
+    moderate : bool
+        Whether the errors of the mean draw on all responses' dispersions, as in limma. That gains
+        power with few rows. It needs a constant dispersion, and is not for the simplex-t.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         The results are the same for any number of workers.
     progressbar : bool
@@ -82,6 +94,8 @@ def fit_many(
         )
     refuse_groups(design, "fit_many handles independent rows only")
     problem, rows = Specification(design, law).problem, design.table.columns["(position)"]
+    if moderate:
+        _check_moderation(problem, law)
     for note in design.notes:
         warn(note)
     size = block_size(len(rows), len(problem.labels))
@@ -93,9 +107,11 @@ def fit_many(
         )
         batches = map_blocks(_fit_columns, tasks, executor)
     done = with_progress(batches, -(-len(names) // size), "Fitting", progressbar)
-    result = ManyFits(
-        names, parameter_index(problem.terms), Batch(*map(np.concatenate, zip(*done, strict=True)))
-    )
+    batch = Batch(*map(np.concatenate, zip(*done, strict=True)))
+    reference = Reference.of(batch, is_corrected=problem.has_scale())
+    if moderate:
+        batch, reference = moderate_batch(problem, law, batch, reference)
+    result = ManyFits(names, parameter_index(problem.terms), batch, reference)
     if (failed := result.status[~result.converged]).size:
         reasons = ", ".join(f"{n:,} {status}" for status, n in failed.value_counts().items() if n)
         warn(
@@ -112,6 +128,18 @@ def fit_many(
             "it and use ZOISRegression."
         )
     return result
+
+
+def _check_moderation(problem: Problem, law: Law) -> None:
+    if law.variance_scale(dict.fromkeys(law.predictors, np.zeros(1))) is None:
+        raise ValueError(
+            f"moderate=True needs a variance estimate that is close to χ², which the {law.title} "
+            "lacks. Use the simplex, beta or logit-normal family."
+        )
+    if any(problem.terms[p] != ("Intercept",) or p in problem.rows.offsets for p in law.parts[1:]):
+        raise FormulaError(
+            "moderate=True needs one dispersion for each response. Drop the terms after the bar."
+        )
 
 
 def _fit_columns(problem: Problem, rows: Array, columns: Array) -> Batch:

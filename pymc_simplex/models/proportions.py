@@ -20,10 +20,13 @@ class LawRegression(LikelihoodModel):
         *,
         link: str = "logit",
         weights: Any = None,
+        cluster: Any = None,
         context: Context | None = None,
     ) -> None:
         law = self._law(link)
-        design = proportion_design(formula, data, context, law.parts, weights=weights)
+        design = proportion_design(
+            formula, data, context, law.parts, weights=weights, cluster=cluster
+        )
         law = law.adapted(design.numbers(design.response[0]), mean_size(design))
         super().__init__(Specification(design, law))
 
@@ -45,6 +48,9 @@ class SimplexRegression(LawRegression):
         ``neglog`` is another name for ``loglog``.
     weights : str or array, optional
         Sampling weights, which are rescaled to mean 1.
+    cluster : str or array, optional
+        Each row's cluster, such as its patient or district. The errors then come from the sandwich,
+        and allow for any dependence within a cluster. It excludes group terms.
     context : dict, optional
         Your own functions and values, for use in the formula.
     """
@@ -85,6 +91,12 @@ class LogitNormalRegression(LawRegression):
     _law = LogitNormal
 
     def __init__(
-        self, formula: str, data: Any, *, weights: Any = None, context: Context | None = None
+        self,
+        formula: str,
+        data: Any,
+        *,
+        weights: Any = None,
+        cluster: Any = None,
+        context: Context | None = None,
     ) -> None:
-        super().__init__(formula, data, weights=weights, context=context)
+        super().__init__(formula, data, weights=weights, cluster=cluster, context=context)

@@ -22,12 +22,13 @@ class QuasiBetaRegression(Model):
     """Quasi-beta regression, which assumes only E y = μ and Var y = φ·(μ(1 − μ))^power.
 
     It accepts exact zeros and ones. Its parts are ``mean`` and ``variance`` (``phi``, ``power``).
+    With ``power=1`` and a sandwich covariance it is the fractional logit or probit.
 
     Parameters
     ----------
     formula : str
         ``y ~ terms``.
-    data, link, context
+    data, link, weights, cluster, context
         As in ``SimplexRegression``.
     power : float, optional
         A value to hold the power at. A beta variance has 1. By default it is estimated.
@@ -43,13 +44,18 @@ class QuasiBetaRegression(Model):
         link: str = "logit",
         power: float | None = None,
         bias_correction: bool = False,
+        weights: Any = None,
+        cluster: Any = None,
         context: Context | None = None,
     ) -> None:
         family = QuasiBeta(link, bias_correction)
-        design = proportion_design(formula, data, context, family.parts)
+        design = proportion_design(
+            formula, data, context, family.parts, weights=weights, cluster=cluster
+        )
         refuse_groups(
             design,
-            "QuasiBetaRegression has no likelihood to integrate them out of. Use "
+            "QuasiBetaRegression has no likelihood to integrate them out of. Pass the group "
+            "as cluster= with power=1, which is the fractional logit for panels, or use "
             "OrderedRegression or InflatedRegression",
         )
         super().__init__(Specification(design, family))

@@ -72,3 +72,12 @@ def square_root(cov: Array) -> Array:
     return (
         scale * (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.swapaxes(-1, -2)
     )
+
+
+def whitening(gram: Array) -> Array:
+    """T for which Tᵀ · gram · T is the identity. It has fewer columns if the matrix is singular."""
+    diagonal = gram.diagonal()
+    scale = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))[:, None]
+    values, vectors = np.linalg.eigh(gram / scale / scale.T)
+    kept = values > 1e-13
+    return vectors[:, kept] / np.sqrt(values[kept]) / scale

@@ -85,11 +85,17 @@ class Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
-    """Clusters of rows and their working correlation, for estimating equations."""
+class Clusters:
+    """Sets of rows that are independent of each other, but not within."""
 
     codes: Array
     levels: tuple[Any, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Panel(Clusters):
+    """Clusters and their working correlation, for estimating equations."""
+
     time: Array | None
     structure: str
     m: int
@@ -113,6 +119,7 @@ class Problem:
     blocks: Sequence[Block] = ()
     panel: Panel | None = None
     row_labels: Any = None  #: For messages: anything that a row's position indexes.
+    clusters: Clusters | None = None  #: For the sandwich alone.
 
     @cached_property
     def labels(self) -> list[Label]:

@@ -21,8 +21,13 @@ from pymc_simplex.design.variables import Variable
 from pymc_simplex.errors import DataError, FormulaError, count, listing, name_rows, quoted
 from pymc_simplex.families import Family
 from pymc_simplex.families.rounding import is_single_precision
-from pymc_simplex.problem.arrays import Block, Panel, Problem, Rows
+from pymc_simplex.problem.arrays import Block, Clusters, Panel, Problem, Rows
 from pymc_simplex.problem.names import Names
+
+CLUSTER_OR_GROUPS = (
+    "cluster= cannot be combined with group terms: each is a way to allow for rows that belong "
+    "together. Drop one or the other."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +185,8 @@ class Specification:
             terms["correlation"] = ("rho",)
         panel = self._panel() if self.correlation else None
         weights, labels = self._weights(), design.table.index
-        return Problem(family, y, rows, terms, factors, weights, blocks, panel, labels)
+        clusters = self._clusters("cluster") if "cluster" in design.roles else None
+        return Problem(family, y, rows, terms, factors, weights, blocks, panel, labels, clusters)
 
     def _factors(self, rows: Rows, terms: Mapping[str, tuple[str, ...]]) -> dict[str, Array]:
         """Each part's triangular factor on its informative rows, or on all if those fall short.
@@ -244,15 +250,21 @@ class Specification:
         weights = self.design.numbers(self.design.roles["weights"])
         return weights / weights.mean()
 
+    def _clusters(self, role: str) -> Clusters:
+        design, source = self.design, self.design.roles[role]
+        if self.groupings:
+            raise FormulaError(CLUSTER_OR_GROUPS)
+        codes, found = crossed_codes([source], design.table, design.context)
+        if len(found) < 2:
+            raise DataError(
+                f"{label(source)!r} has one cluster, and the sandwich covariance needs many."
+            )
+        return Clusters(codes, tuple(level[0] for level in found))
+
     def _panel(self) -> Panel:
         design, structure = self.design, self.correlation["structure"]
-        groups = design.roles["groups"]
-        codes, found = crossed_codes([groups], design.table, design.context)
-        levels = tuple(level[0] for level in found)
-        if len(levels) < 2:
-            raise DataError(
-                f"{label(groups)!r} has one cluster, and the sandwich covariance needs many."
-            )
+        groups, clusters = design.roles["groups"], self._clusters("groups")
+        codes, levels = clusters.codes, clusters.levels
         if structure != "independence" and len(levels) == len(codes):
             raise DataError(
                 f"Each cluster of {label(groups)!r} has one row, so there is no correlation to "

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from pymc_simplex._typing import Label
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 T = TypeVar("T", bound=Inference)
 
 # The most figures of one kind on a dashboard.
-_MOST_PANELS = 8
+MOST_PANELS = 8
 _MEANINGS = {"group": "spread of the group effects", "correlation": "working correlation"}
 
 
@@ -52,10 +53,6 @@ class Report(ABC, Generic[T]):
     def notes(self) -> list[str]: ...
 
     @abstractmethod
-    def check_cautions(self) -> Sequence[str]:
-        """What the dashboard's checks add to the warnings."""
-
-    @abstractmethod
     def page(self) -> tuple[Verdict, list[Section]]: ...
 
     def held(self) -> Mapping[Label, str]:
@@ -64,12 +61,15 @@ class Report(ABC, Generic[T]):
     def facts(self) -> dict[str, str]:
         design = self.inference.spec.design
         facts = {"Formula": design.formula}
-        # The first two parts are in the formula itself.inference.
+        # The first two parts are in the formula itself.
         for name in list(self.inference.spec.formulas)[2:]:
             facts[f"{name.capitalize()} part"] = f"~ {design.parts[name].text}"
         facts["Rows"] = f"{self.inference.nobs:,}"
         if groups := {block.factor: len(block.levels) for block in self.inference.problem.blocks}:
             facts["Groups"] = ", ".join(f"{size:,} of {factor}" for factor, size in groups.items())
+        if (clusters := self.inference.problem.clusters) is not None:
+            name = design.roles["cluster"].strip("`").replace("(cluster)", "an array")
+            facts["Clusters"] = f"{len(clusters.levels):,} of {name}"
         if "weights" in design.roles:
             facts["Weights"] = design.roles["weights"].strip("`").replace("(weights)", "an array")
         return facts
@@ -125,8 +125,8 @@ class Report(ABC, Generic[T]):
             "The average change in the expected proportion, for one more unit of a numeric "
             "predictor or for one level of a factor against another."
         )
-        if len(found) > _MOST_PANELS:
-            lead += f" The figures show the first {_MOST_PANELS} predictors."
+        if len(found) > MOST_PANELS:
+            lead += f" The figures show the first {MOST_PANELS} predictors."
         table = table_of("", self.inference.effects(), {"lower": "2.5%", "upper": "97.5%"})
         draw_one = partial(self.panel, "effect")
         return [
@@ -134,7 +134,7 @@ class Report(ABC, Generic[T]):
                 "Effects",
                 lead,
                 [table],
-                [draw_one(p.name, variable=p.name) for p in found[:_MOST_PANELS]],
+                [draw_one(p.name, variable=p.name) for p in found[:MOST_PANELS]],
             )
         ]
 
@@ -147,14 +147,18 @@ class Report(ABC, Generic[T]):
         ]
         panels = [
             self.panel("groups", f"{part} {term} by {factor}", factor=factor, part=part, term=term)
-            for factor, part, term in every[:_MOST_PANELS]
+            for factor, part, term in every[:MOST_PANELS]
         ]
         lead = (
-            f"The first {_MOST_PANELS} of {len(every)} effects."
-            if len(every) > _MOST_PANELS
-            else ""
+            f"The first {MOST_PANELS} of {len(every)} effects." if len(every) > MOST_PANELS else ""
         )
         return [Section("Groups", lead, panels=panels)] if panels else []
+
+    def check_table(self) -> TextTable:
+        frame = self.inference.check.to_frame()
+        names = [f"{name} ({own})" if own else name for name, own in frame["measure"].items()]
+        frame = frame[["figure", "limit"]].assign(passed=np.where(frame["ok"], "yes", "NO"))
+        return table_of("Whether the conclusions hold", frame.set_axis(names))
 
     def priors_section(self) -> Section:
         priors = {

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from pymc_simplex._typing import Array, Label
-from pymc_simplex.errors import quoted
 from pymc_simplex.families.compositions.sgb import SGB
 from pymc_simplex.inference.base import Inference
 from pymc_simplex.inference.sgb import SGBEstimate
@@ -85,15 +84,6 @@ class SGBReport(PointReport[SGBEstimate]):
         fit = self.inference
         return {"Kernel": f"{fit.kernel:.6g}", "R², by total variation": f"{fit.rsquared:.3f}"}
 
-    def check_cautions(self) -> list[str]:
-        if not self.inference.estimate.converged:
-            return []
-        table = self.inference.uniformity()
-        rejected = table.index[table["ks_reject"] | table["cvm_reject"]]
-        if rejected.empty:
-            return []
-        return [f"The tests of fit reject the SGB distribution for {quoted(rejected)}."]
-
     def checks_section(self) -> Section:
         title = (
             "Kolmogorov–Smirnov (ks) and Cramér–von Mises (cvm) tests of each part, with "
@@ -102,7 +92,8 @@ class SGBReport(PointReport[SGBEstimate]):
         table = self.inference.uniformity()
         verdicts = {name: np.where(table[name], "yes", "no") for name in table.select_dtypes(bool)}
         panels = _component_panels(self) + self.check_panels()
-        return Section("Model checks", "", [table_of(title, table.assign(**verdicts))], panels)
+        tables = [self.check_table(), table_of(title, table.assign(**verdicts))]
+        return Section("Model checks", "", tables, panels)
 
 
 class SGBPosteriorReport(PosteriorReport):

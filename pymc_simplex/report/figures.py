@@ -242,3 +242,14 @@ def ternary(ax: Axes, observed: Array, fitted: Array, names: Sequence[str]) -> N
     ax.legend(frameon=False, fontsize="small", loc="upper left")
     ax.set_aspect("equal")
     ax.set_axis_off()
+
+
+def by_family(ax: Axes, table: pd.DataFrame, ok: Array) -> None:
+    """One effect's interval under each family, the first at the top."""
+    places, colours = np.arange(len(table))[::-1], [BLUE if own else PALETTE[-1] for own in ok]
+    ax.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
+    ax.hlines(places, table["lower"], table["upper"], colors=colours, linewidth=1.8)
+    ax.scatter(table["estimate"], places, c=colours, s=22, zorder=3)
+    ax.set_yticks(places, table.index)
+    ax.xaxis.set_major_locator(MaxNLocator(3))
+    finish(ax, "Effect", "")

@@ -63,7 +63,8 @@ class PointReport(Report[T]):
         return {"Pseudo R²": f"{pseudo_rsquared(self.inference, 'correlation'):.3f}"}
 
     def warnings(self) -> list[str]:
-        return [*self.inference.estimate.warnings, *self.inference.cautions]
+        fit = self.inference
+        return [*fit.estimate.warnings, *fit.cautions, *fit.findings]
 
     def notes(self) -> list[str]:
         fit = self.inference
@@ -71,27 +72,28 @@ class PointReport(Report[T]):
         for i, constant in fit.problem.constants.items():
             if constant.null and np.isfinite(fit.pvalues[i]):
                 notes.append(f"The p-value of {constant.term} tests it against {constant.null:g}.")
+        if np.isfinite(fit.df):
+            notes.append(f"Tests and intervals refer to t on {fit.df:,} degrees of freedom.")
         if fit.problem.weights is not None:
             notes.append(
                 "With sampling weights, the log-likelihood, AIC and BIC are weighted pseudo-values."
             )
         return notes
 
-    def check_cautions(self) -> list[str]:
-        return []
-
     def check_panels(self) -> list[Panel]:
         return [self.panel(kind) for kind in self.checks]
 
     def checks_section(self) -> Section:
-        return Section("Model checks", panels=self.check_panels())
+        return Section("Model checks", "", [self.check_table()], self.check_panels())
 
     def page(self) -> tuple[Verdict, list[Section]]:
         fit = self.inference
-        points = [*self.warnings(), *self.check_cautions()]
-        tone, headline = "good", "The fit converged."
+        points = self.warnings()
+        tone, headline = "good", "The fit converged, and the model passed its checks."
         if not fit.estimate.converged:
             tone, headline = "bad", "The fit did not converge: read the warning before using it."
+        elif fit.findings:
+            tone, headline = "caution", "The fit converged, but its conclusions may be wrong."
         elif points:
             tone, headline = "caution", "The fit converged, with something to check."
         evidence = (
@@ -111,20 +113,11 @@ def criteria(fit: PointEstimate, llf: float, titles: tuple[str, str, str]) -> di
 
 
 class LikelihoodReport(PointReport[PointEstimate]):
-    def check_cautions(self) -> list[str]:
-        fit = self.inference
-        if not fit.estimate.converged or fit.gof().loc["quantile residuals", "pvalue"] >= 0.01:
-            return []
-        return [
-            f"The quantile residuals are not normal (p < 0.01), so the {fit.family.title} "
-            "distribution may not suit these data. See the QQ plot, and compare other families."
-        ]
-
     def checks_section(self) -> Section:
         gof = self.inference.gof()
         lead = " ".join(f"{test.capitalize()}: {note}" for test, note in gof["note"].items())
         table = table_of("Tests of fit", gof.drop(columns="note"), {"pvalue": "p"})
-        return Section("Model checks", lead, [table], self.check_panels())
+        return Section("Model checks", lead, [self.check_table(), table], self.check_panels())
 
 
 class QuasiReport(PointReport[QuasiEstimate]):
@@ -132,7 +125,13 @@ class QuasiReport(PointReport[QuasiEstimate]):
     kinds: ClassVar[Mapping[str, plots.Plot]] = {
         k: PointReport.kinds[k] for k in (*checks, "effect")
     }
-    method = "estimating functions"
+
+    @property
+    def method(self) -> str:
+        fit = self.inference
+        if fit.settings.fixed[-1] == 1 and fit.settings.is_sandwich:
+            return f"fractional {fit.family.options()['link']}"
+        return "estimating functions"
 
     def facts(self) -> dict[str, str]:
         fit, facts = self.inference, super().facts()

@@ -32,14 +32,12 @@ class PosteriorReport(Report[PosteriorSample]):
         }
 
     def warnings(self) -> list[str]:
-        return [*self.inference.problems, *self.inference.cautions]
+        sample = self.inference
+        return [*sample.problems, *sample.cautions, *sample.findings]
 
     def notes(self) -> list[str]:
         is_weighted = self.inference.problem.weights is not None
         return self.inference.identification.notes + [WEIGHTED] * is_weighted
-
-    def check_cautions(self) -> tuple[str, ...]:
-        return self.inference.diagnose().cautions
 
     def check_panels(self) -> list[Panel]:
         """The dashboard's checks of the model, besides ArviZ's."""
@@ -54,7 +52,11 @@ class PosteriorReport(Report[PosteriorSample]):
         diagnosis = sample.diagnose()
         points = [*self.warnings(), *diagnosis.cautions]
         tone = "bad" if diagnosis.problems else "caution" if points else "good"
-        return Verdict(tone, diagnosis.verdict, diagnosis.evidence, points), [
+        headline = diagnosis.verdict
+        if diagnosis.ok and sample.findings:
+            headline = "The sampler converged, but the model's conclusions may be wrong."
+        checks = checks._replace(tables=[self.check_table(), *checks.tables])
+        return Verdict(tone, headline, diagnosis.evidence, points), [
             self.priors_section(),
             posterior_sections.estimates(sample, self.tables()),
             *self.effects_section(),

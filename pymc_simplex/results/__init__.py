@@ -2,6 +2,7 @@
 
 from pymc_simplex.results.bootstrap import Bootstrap
 from pymc_simplex.results.comparison import compare
+from pymc_simplex.results.families import FamilyComparison
 from pymc_simplex.results.fit import Fit, GEEFit, MixedFit, QuasiBetaFit, SGBFit
 from pymc_simplex.results.many import ManyFits
 from pymc_simplex.results.mm import MMFit
@@ -10,6 +11,7 @@ from pymc_simplex.storage.file import load
 
 __all__ = [
     "Bootstrap",
+    "FamilyComparison",
     "Fit",
     "GEEFit",
     "MMFit",

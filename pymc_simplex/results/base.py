@@ -8,6 +8,7 @@ import pandas as pd
 
 from pymc_simplex._files import PathLike, check_target
 from pymc_simplex._typing import Seed
+from pymc_simplex.diagnostics.checks import Check
 from pymc_simplex.errors import Unavailable, count
 from pymc_simplex.inference.base import Inference
 from pymc_simplex.printing import printable
@@ -89,6 +90,13 @@ class Result(Saveable, Generic[T]):
     def summary(self, *, level: float = 0.95) -> Summary:
         """The estimates and the facts of the fit, for printing or ``.to_frame()``."""
         return self._report.summary(level)
+
+    def check(self) -> Check:
+        """Whether the means and the errors can be trusted: ``ok``, ``findings``, ``to_frame()``.
+
+        It asks whether misfit affects the conclusions, and not whether the model is exactly true.
+        """
+        return self._inference.check
 
     def predict(self, data: Any = None, kind: str = "mean", *, groups: str = "conditional") -> Any:
         """Predict for each row of ``data``, or of the rows used in the fit.

@@ -10,7 +10,7 @@ from scipy import special
 
 from pymc_simplex._typing import Array
 from pymc_simplex.errors import count
-from pymc_simplex.fitting.scoring.batch import STATUSES, Batch
+from pymc_simplex.fitting.scoring.batch import STATUSES, Batch, Reference
 from pymc_simplex.storage.file import Saveable
 from pymc_simplex.storage.records import Record
 
@@ -25,6 +25,7 @@ class ManyFits(Saveable):
     _responses: pd.Index
     _labels: pd.Index
     _batch: Batch
+    _reference: Reference
 
     _key: ClassVar[str] = "many fits"
 
@@ -38,14 +39,19 @@ class ManyFits(Saveable):
 
     @property
     def bse(self) -> pd.DataFrame:
-        """Their standard errors."""
+        """Their standard errors, with those of the mean moderated if that was asked for."""
         return self._frame(self._batch.bse)
 
     @property
     def pvalues(self) -> pd.DataFrame:
-        """Two-sided Wald p-values. A shape such as ``nu`` has none."""
+        """Two-sided p-values, from t on ``df`` degrees of freedom. A shape such as ``nu`` has none.
+
+        Errors from a variance that divides by n are first raised by √(n/df).
+        """
+        df, inflation = (values[:, None] for values in self._reference)
         with np.errstate(all="ignore"):
-            pvalues = 2 * special.ndtr(-np.abs(self._batch.params / self._batch.bse))
+            statistics = self._batch.params / (inflation * self._batch.bse)
+        pvalues = 2 * special.stdtr(df, -np.abs(statistics))
         return self._frame(
             np.where(self._labels.get_level_values("part") == "shape", np.nan, pvalues)
         )
@@ -80,6 +86,11 @@ class ManyFits(Saveable):
         """The number of rows that each response has."""
         return pd.Series(self._batch.nobs, self._responses.copy(), name="nobs", copy=True)
 
+    @property
+    def df(self) -> pd.Series:
+        """The degrees of freedom of each response's tests."""
+        return pd.Series(self._reference.df, self._responses.copy(), name="df", copy=True)
+
     def __repr__(self) -> str:
         tally = ", ".join(
             f"{n:,} {status}" for status, n in self.status.value_counts().items() if n
@@ -87,7 +98,7 @@ class ManyFits(Saveable):
         return f"<ManyFits: {count(len(self._responses), 'response')} ({tally})>"
 
     def _record(self) -> Record:
-        record = Record({}, self._batch._asdict(), {})
+        record = Record({}, self._batch._asdict() | self._reference._asdict(), {})
         record.put_index("responses", self._responses)
         record.put_index("labels", self._labels)
         return record
@@ -95,4 +106,10 @@ class ManyFits(Saveable):
     @classmethod
     def _from_record(cls, record: Record, context: Mapping[str, Any]) -> Self:
         batch = Batch(*(record.arrays[name] for name in Batch._fields))
-        return cls(record.get_index("responses"), record.get_index("labels"), batch)
+        labels = record.get_index("labels")
+        if "df" in record.arrays:
+            reference = Reference(*(record.arrays[name] for name in Reference._fields))
+        else:  # Format version 1 had only the simplex, and no reference.
+            dispersion = [term for part, term in labels if part == "dispersion"]
+            reference = Reference.of(batch, is_corrected=dispersion == ["Intercept"])
+        return cls(record.get_index("responses"), labels, batch, reference)

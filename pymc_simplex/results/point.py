@@ -149,6 +149,11 @@ class WithLikelihood(PointResult[T], WithDraws[T]):
         if not self.converged:
             raise ValueError("The fit did not converge, so there is no estimate to simulate from.")
         fit = self._inference
+        if fit.problem.clusters is not None:
+            raise ValueError(
+                "The parametric bootstrap draws independent rows, so it would ignore cluster=. Use "
+                "the fit's own errors, or give the clusters a group term, such as (1 | id)."
+            )
         task = (replicate, fit.estimator, fit.problem, fit.settings, fit.theta)
         batch = max(1, min(fit.batch, 1_000_000 // self.nobs))
         return Bootstrap(

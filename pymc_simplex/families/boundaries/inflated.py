@@ -84,6 +84,10 @@ class Inflated(WithPointMasses):
         loglik = np.where(inside, inner.loglik, 0) + self.log_chance_of(y, logs)
         return Derivatives(loglik, score, information)
 
+    def chance_errors(self, y: Array, eta: Predictors) -> dict[str, tuple[Array, Array]]:
+        p = self.chances(eta)._asdict()
+        return {end: ((y == ENDS[end]) - p[end], p[end] * (1 - p[end])) for end in self.ends}
+
     def start_location(self, y: Array) -> dict[str, Array]:
         return self.law.start_location(inside_or_half(y))
 

@@ -18,6 +18,10 @@ class Composition(Family):
     Users call the shares parts. Here they are *components*, since a part is a linear predictor.
     """
 
+    misfit_remedy = "add terms, or model each share alone with compare_families()"
+    # Log-ratios are linear in the group effects, so estimates of those leave no bias.
+    unbiased_groups = "conditional"
+
     def __init__(self, components: Sequence[str], contrasts: Sequence[str], matrix: Any) -> None:
         self.components = tuple(components)
         self.axes, self.dimension = {"part": self.components}, len(components) - 1
@@ -38,6 +42,12 @@ class Composition(Family):
     def start_location(self, y: Array) -> dict[str, Array]:
         ratios = np.log(y) @ self.matrix
         return {part: ratios[..., k] for k, part in enumerate(self.parts)}
+
+    def mean_errors(self, y: Array, mean: Array) -> dict[str, Array]:
+        """In centred log-ratios, since the fitted mean is Aitchison's."""
+        logs = np.log(y / mean)
+        centred = (logs - logs.mean(axis=1, keepdims=True)).T
+        return {f"log-ratio of {c}": own for c, own in zip(self.components, centred, strict=True)}
 
     def check_response(
         self, values: Array, names: Sequence[str], index: pd.Index

@@ -68,6 +68,9 @@ class Beta(Law):
         ratio = average(mu * (1 - mu)) / average((y - mu) ** 2)
         return {"precision": np.log(np.maximum(ratio - 1, 0.5))}
 
+    def variance_scale(self, eta: Predictors) -> Array:
+        return special.expit(-eta["precision"])  # 1/(1 + φ)
+
     def variance(self, eta: Predictors) -> Array:
         a, b = self._shapes(eta)
         return a * b / ((a + b) ** 2 * (a + b + 1))

@@ -56,6 +56,10 @@ class Law(ProportionDistribution):
         check_choice("family", key, list(laws))
         return laws[key](link)
 
+    def variance_scale(self, eta: Predictors) -> Array | None:
+        """The dispersion in proportion to the errors' squares, if its estimate is close to χ²."""
+        return None if self.scale_part is None else np.exp(eta[self.scale_part])
+
     def adapted(self, y: Array, coefficients: int) -> Self:
         """The law to fit to these values, with this many coefficients in the mean."""
         return self

@@ -28,6 +28,7 @@ from pymc_simplex.problem.group_covariance import report
 class Quadrature(Estimator):
     key = "quadrature"
     title = "adaptive Gauss–Hermite quadrature"
+    cov_types = ("model", "robust")
 
     def fit(self, problem: Problem, settings: Settings) -> Estimate:
         check_structure(problem)

@@ -34,6 +34,22 @@ class Batch(NamedTuple):
     status: Array  #: Positions in ``STATUSES``.
 
 
+class Reference(NamedTuple):
+    """For each response, estimate / (``inflation`` · error) is t on ``df`` degrees of freedom."""
+
+    df: Array
+    inflation: Array
+
+    @classmethod
+    def of(cls, batch: Batch, *, is_corrected: bool) -> "Reference":
+        """One parameter is the variance, and each of the others costs a degree of freedom.
+
+        Errors that are not ``corrected`` already come from a variance that divides by n.
+        """
+        df = np.where(batch.status == _OK, batch.nobs - batch.params.shape[1] + 1, np.nan)
+        return cls(df, np.ones_like(df) if is_corrected else np.sqrt(batch.nobs / df))
+
+
 def block_size(rows: int, parameters: int) -> int:
     """How many responses to solve together. It never depends on the number of workers."""
     return int(np.clip(min(400_000 // rows, 2_000_000 // parameters**2), 1, 2000))

@@ -51,7 +51,7 @@ class Scoring(Estimator):
             else:
                 point = likelihood(z, np.zeros(1, dtype=int), curvature="observed")
                 cov = _covariance(likelihood, z, invert(point.information[0], held))
-            if settings.cov_type == "robust":
+            if settings.is_sandwich:
                 found = support(problem, linear)
                 cov, cautions = found.complete(cov, point.information[0]), found.cautions
             llf = float(likelihood.value_and_gradient(z[0])[0]) + log_base(problem)
@@ -94,8 +94,7 @@ class Scoring(Estimator):
 
 
 def _covariance(likelihood: Likelihood, z: Array, bread: Array) -> Array:
-    is_robust = likelihood.settings.cov_type == "robust"
-    return bread @ likelihood.outer_scores(z) @ bread if is_robust else bread
+    return bread @ likelihood.outer_scores(z) @ bread if likelihood.settings.is_sandwich else bread
 
 
 def _trouble(likelihood: Likelihood, ascent: Ascent) -> list[str]:

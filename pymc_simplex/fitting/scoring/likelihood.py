@@ -16,6 +16,7 @@ from pymc_simplex.fitting.estimate import (
     Settings,
 )
 from pymc_simplex.fitting.linear import Linear
+from pymc_simplex.fitting.sandwich import filling
 from pymc_simplex.numerics.newton import Ascent, Point, invert, maximise
 from pymc_simplex.problem.arrays import Problem
 
@@ -93,11 +94,11 @@ class Likelihood:
         return value, gradient
 
     def outer_scores(self, z: Array) -> Array:
-        """Σ sᵢsᵢᵀ over the weighted rows of the first response: the filling of the sandwich."""
-        total = np.zeros((self.linear.size, self.linear.size))
-        for _, rows, terms in self._terms(z, np.zeros(1, dtype=int), "none"):
-            scores = self.linear.row_gradients(terms.score, rows)[0]
-            total += scores.T @ scores
+        """The filling of the sandwich, for the first response."""
+        tiles = self._terms(z, np.zeros(1, dtype=int), "none")
+        scores = np.vstack([self.linear.row_gradients(t.score, rows)[0] for _, rows, t in tiles])
+        eta = self.linear.predictors(z[0])
+        total = filling(self.problem, self.linear, eta, scores, self.settings.cov_type)
         if self.settings.penalty is not None:
             total += self.linear.penalty(self.settings, self.linear.to_params(z)).information[0]
         return total

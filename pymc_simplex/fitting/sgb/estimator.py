@@ -19,7 +19,7 @@ _LARGE_A = 4.0
 class SGBNewton(Estimator):
     key = "sgb"
     title = "Newton's method"
-    cov_types = ("robust", "model")
+    cov_types = ("robust", "model", "bias_reduced")
 
     def fit(self, problem: Problem, settings: Settings) -> Estimate:
         objective = Objective.of(problem, settings)
@@ -42,7 +42,7 @@ class SGBNewton(Estimator):
             converged=bool(ascent.converged) and not unbounded.any(),
             iterations=iterations,
             warnings=warnings,
-            cautions=objective.support.cautions if settings.cov_type == "robust" else [],
+            cautions=objective.support.cautions if settings.is_sandwich else [],
             extras={"unbounded": np.flatnonzero(unbounded)} if unbounded.any() else {},
         )
 

@@ -17,7 +17,7 @@ from pymc_simplex.families import SGB
 from pymc_simplex.families.compositions.sgb import A
 from pymc_simplex.fitting.estimate import Expansion, Settings
 from pymc_simplex.fitting.linear import Linear
-from pymc_simplex.fitting.sandwich import Support, support
+from pymc_simplex.fitting.sandwich import Support, filling, support
 from pymc_simplex.numerics.calculus import jacobian, pull_back
 from pymc_simplex.numerics.covariance import Covariance
 from pymc_simplex.numerics.newton import Ascent, Constraints, Point, invert, maximise, single
@@ -154,12 +154,13 @@ class Objective:
         """The next step and the covariance, conditional on the ``held`` coordinates."""
         point, first = self(z), jacobian(self.natural, z)
         cov = bread = invert(point.information, held)
-        if self.settings.cov_type == "robust":
-            scores = self.derivatives(self.natural(z))[1] @ first
-            filling = scores.T @ scores
+        if self.settings.is_sandwich:
+            natural = self.natural(z)
+            eta, scores = self.predictors(natural), self.derivatives(natural)[1]
+            outer = filling(self.problem, self.linear, eta, scores, self.settings.cov_type)
             if self.settings.penalty is not None:
-                filling += first.T @ self.prior(self.natural(z)).information @ first
-            cov = self.support.complete(bread @ filling @ bread, point.information)
+                outer += self.prior(natural).information
+            cov = self.support.complete(bread @ first.T @ outer @ first @ bread, point.information)
         basis = self.basis @ first
         return Expansion(basis @ bread @ point.gradient, Covariance(basis, cov))
 

@@ -1,0 +1,67 @@
+"""Whether a handful of rows decides the fit."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pymc_simplex._typing import Array
+from pymc_simplex.diagnostics.checks.evidence import FALSE_ALARMS, Evidence, ratio
+from pymc_simplex.diagnostics.checks.outcome import Item
+from pymc_simplex.diagnostics.checks.rows import Sample, Scores
+from pymc_simplex.errors import name_rows
+from pymc_simplex.families import Distribution
+
+_HANDFUL = 5
+# In standard errors. Five ordinary rows often move an estimate by one, so that counts only for
+# rows that the model cannot explain. Three would overturn any ordinary finding.
+_FOR_OUTLIERS = 1.0
+_FOR_ANY = 3.0
+
+
+def handful(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Iterator[Item]:
+    """How far a coefficient moves, to one step, without the rows that move it most."""
+    terms = [term for own in scores for term in own.terms]
+    if not terms:
+        return
+    shifts = np.hstack([_shifts(evidence, sample, own) for own in scores])
+    reach = np.abs(shifts).max(axis=1)
+    rows = np.argpartition(-reach, min(_HANDFUL, len(reach) - 1))[:_HANDFUL]
+    rows = rows[reach[rows] >= reach.max() / 5]
+    moves, limit = np.abs(shifts[rows].sum(axis=0)), _FOR_ANY
+    if moves.max() <= limit and np.abs(shifts[rows]).sum(axis=0).max() > _FOR_OUTLIERS:
+        outliers = rows[_is_outlier(evidence, sample, rows)]
+        if (own := np.abs(shifts[outliers].sum(axis=0))).max() > _FOR_OUTLIERS:
+            rows, moves, limit = outliers, own, _FOR_OUTLIERS
+    size, finding = float(moves.max()), ""
+    if size > limit:
+        labels = evidence.problem.row_labels[np.sort(sample.positions[rows])]
+        finding = (
+            f"Leaving out {name_rows(labels)} would move {terms[moves.argmax()]} by about "
+            f"{size:.1f} standard errors; check the data there, or "
+            f"{evidence.problem.family.misfit_remedy}."
+        )
+    yield Item("influence", "standard errors that a few rows make", size, limit, finding)
+
+
+def _shifts(evidence: Evidence, sample: Sample, own: Scores) -> Array:
+    """Each row's DFBETAS. A row that alone determines a coefficient has none."""
+    rest = np.where(own.leverage < 1 - 1e-8, 1 - own.leverage, 0.0)
+    changes = own.gains * ratio(own.score, rest)[:, None]
+    variances = (sample.counts * own.expected) @ own.gains**2
+    if evidence.is_sandwich:
+        corrected = evidence.cov_type == "bias_reduced"
+        terms = changes if corrected else own.gains * own.score[:, None]
+        variances = np.maximum(variances, sample.counts @ terms**2)
+    return changes * ratio(np.ones_like(variances), np.sqrt(variances))
+
+
+def _is_outlier(evidence: Evidence, sample: Sample, rows: Array) -> Array:
+    """Whether the model would hardly give one response this extreme in the whole data set."""
+    family, y = evidence.problem.family, sample.y[rows]
+    if not isinstance(family, Distribution):
+        return np.zeros(len(rows), dtype=bool)
+    eta = {name: np.broadcast_to(v, len(sample.y))[rows] for name, v in sample.eta.items()}
+    eta.update({c.name: sample.eta[c.name] for c in family.constants})
+    below, above = np.exp(family.log_tails(y, eta))
+    tail = np.minimum(below, above + family.mass(y, eta)).reshape(len(rows), -1).min(axis=1)
+    return 2 * tail * evidence.problem.y.size < FALSE_ALARMS

@@ -1,0 +1,97 @@
+"""Whether the fitted means agree with the data's.
+
+A likelihood's estimate of the mean is consistent under a wrong law only if its score is linear in
+y (Gourieroux, Monfort and Trognon 1984). The raw residuals y − E y do not depend on the law, so
+their mean, and their slope along each term, show the bias. Each is set against its sandwich error.
+That error ignores that the model was fitted to the same rows, so it is too large, never too small.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pymc_simplex._typing import Array
+from pymc_simplex.diagnostics.checks.evidence import Evidence, critical_z, ratio
+from pymc_simplex.diagnostics.checks.outcome import Item
+from pymc_simplex.numerics.covariance import whitening
+
+_DISTANCE = "standard errors between the fit and the data"
+
+
+def bias(evidence: Evidence) -> Iterator[Item]:
+    """The mean of the raw residuals, and their least-squares slope along each term."""
+    problem, part = evidence.problem, evidence.mean_parts[0]
+    family, weights, x = problem.family, problem.weights, evidence.linear.matrices[part]
+    errors = family.mean_errors(problem.y, evidence.expected)
+    if weights is not None:
+        errors = {name: error * weights for name, error in errors.items()}
+    terms, rows = evidence.coefficients(part)
+    white = whitening(x.T @ x if weights is None else (x.T * weights) @ x)
+    to_slopes = white @ (rows @ white).T
+    overall = []
+    along: list[tuple[float, float, str, str]] = []
+    for name, error in errors.items():
+        totals = evidence.units.totals(error)
+        overall.append((_z(totals.sum(), totals @ totals), totals.sum() / len(x), name))
+        scores = evidence.units.totals(x * error[:, None])
+        slopes = error @ x @ to_slopes
+        z = _z(slopes, ((scores.T @ scores @ to_slopes) * to_slopes).sum(axis=0))
+        along += zip(z, slopes, [name] * len(terms), terms, strict=True)
+
+    (z, gap, name), limit = max(overall), critical_z(len(overall))
+    finding = (
+        f"The fitted {name} is {abs(gap):.2g} too {'low' if gap > 0 else 'high'} on average, which "
+        f"is {z:.1f} standard errors; {family.misfit_remedy}."
+    )
+    yield Item("mean", _DISTANCE, float(z), limit, finding if z > limit else "")
+    if along:
+        (z, gap, name, term), limit = max(along), critical_z(len(along))
+        finding = (
+            f"The fitted {name} changes by {abs(gap):.2g} {'less' if gap > 0 else 'more'} with "
+            f"each unit of {term} than the data do, which is {z:.1f} standard errors; "
+            f"{family.misfit_remedy}."
+        )
+        yield Item("terms", _DISTANCE, float(z), limit, finding if z > limit else "")
+
+
+def _z(sums: Array, variances: Array) -> Array:
+    # What rounding leaves of an exact fit, such as a lone row's, is no residual.
+    return ratio(np.abs(sums), np.sqrt(np.where(variances > 1e-24, variances, 0.0)))
+
+
+def ends(evidence: Evidence) -> Iterator[Item]:
+    """Score tests of the mean's terms, one at a time, in the parts for zeros and ones.
+
+    A further test, of the mean's whole predictor, finds many small effects that act together.
+    """
+    problem, linear = evidence.problem, evidence.linear
+    chances = problem.family.chance_errors(problem.y, evidence.eta)
+    if not chances:
+        return
+    terms = evidence.coefficients("mean")[0]
+    positions = [problem.terms["mean"].index(term) for term in terms]
+    weights = np.ones(problem.rows.n) if problem.weights is None else problem.weights
+    x = np.column_stack([problem.rows.matrices["mean"][:, positions], evidence.eta["mean"]])
+    found = []
+    for end, (error, variance) in chances.items():
+        own, information = linear.matrices[end], weights * variance
+        own = own @ whitening((own.T * information) @ own)
+        rest = x - own @ ((own.T * information) @ x)
+        modelled = (weights * information) @ rest**2
+        # Rare events make either variance too small by chance, but seldom both.
+        scores = evidence.units.totals(rest * (weights * error)[:, None])
+        z = _z(scores.sum(axis=0), np.maximum(modelled, (scores**2).sum(axis=0)))
+        is_new = np.abs(rest).max(axis=0) > 1e-8 * np.abs(x).max(axis=0)
+        # If the part has all the terms, the predictor differs by group effects or offsets alone.
+        is_new[-1] &= is_new[:-1].any()
+        names = [*terms, "the mean's terms together"]
+        found += [(z[k], end, names[k]) for k in np.flatnonzero(is_new)]
+    if found:
+        (z, end, term), limit = max(found), critical_z(len(found))
+        finding = (
+            f"The chance of a {end} changes with {term} by {z:.1f} standard errors, but the model "
+            f"does not let it, so the effects are biased; pass {end}='mean', or use "
+            "OrderedRegression."
+        )
+        measure = "standard errors of an omitted effect"
+        yield Item("zeros and ones", measure, float(z), limit, finding if z > limit else "")

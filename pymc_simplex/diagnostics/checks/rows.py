@@ -1,0 +1,86 @@
+"""Each row's score and information for the mean, from which the errors and influence follow."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_simplex._typing import Array, Predictors
+from pymc_simplex.diagnostics.checks.evidence import Evidence
+from pymc_simplex.fitting.sandwich import Units
+from pymc_simplex.numerics.covariance import whitening
+
+# With more rows, this many at even steps stand for the rest, beside the most extreme.
+_SAMPLE = 10_000
+_EXTREMES = 100
+
+
+class Sample(NamedTuple):
+    """The rows that are looked at."""
+
+    positions: Array
+    counts: Array  #: How many rows each stands for.
+    units: Units
+    y: Array
+    eta: Predictors
+
+    @classmethod
+    def of(cls, evidence: Evidence) -> "Sample":
+        problem, n = evidence.problem, evidence.problem.rows.n
+        if n <= 2 * _SAMPLE or evidence.units.codes is not None:
+            return cls(np.arange(n), np.ones(n), evidence.units, problem.y, evidence.eta)
+        extreme = _extreme_rows(problem.y.reshape(n, -1))
+        # Multiples of the golden ratio are evenly spread, and in step with no period in the data.
+        steps = (np.arange(_SAMPLE) * (np.sqrt(5) - 1) / 2 % 1 * n).astype(int)
+        others = np.setdiff1d(steps, extreme)
+        rows, each = np.append(extreme, others), (n - len(extreme)) / len(others)
+        counts = np.append(np.ones(len(extreme)), np.full(len(others), each))
+        eta = {name: v[rows] if v.size == n else v for name, v in evidence.eta.items()}
+        return cls(rows, counts, evidence.units, problem.y[rows], eta)
+
+
+def _extreme_rows(y: Array) -> Array:
+    """Those nearest to 0 or 1 without being there, whose scores can dwarf all the others."""
+    room = (y * (1 - y)).min(axis=1)
+    room[room == 0] = 1.0
+    return np.argpartition(room, _EXTREMES)[:_EXTREMES]
+
+
+class Scores(NamedTuple):
+    """For one predictor of the mean, with the sampling weights applied."""
+
+    part: str
+    score: Array
+    expected: Array
+    observed: Array
+    terms: list[str]
+    #: For each row and term, how far the coefficient moves for a unit of the row's score.
+    gains: Array
+    leverage: Array
+
+
+def scores_of(evidence: Evidence, sample: Sample) -> list[Scores]:
+    problem, family = evidence.problem, evidence.problem.family
+    weights = 1.0 if problem.weights is None else problem.weights[sample.positions]
+    _, score, observed = family.derivatives(sample.y, sample.eta, "observed")
+    expected = family.information(sample.y, sample.eta)
+    found = []
+    for part in evidence.mean_parts:
+        s, i, j = np.broadcast_arrays(score[part], expected[part, part], observed[part, part])
+        terms, rows = evidence.coefficients(part)
+        x, i = evidence.linear.matrices[part][sample.positions], i * weights
+        if problem.blocks:
+            x = _within_groups(x, i, sample.units)
+        white = whitening((x.T * (i * sample.counts)) @ x)
+        x = x @ white
+        leverage = i * np.einsum("ij,ij->i", x, x)
+        found.append(
+            Scores(part, s * weights, i, j * weights, terms, x @ (rows @ white).T, leverage)
+        )
+    return found
+
+
+def _within_groups(x: Array, weights: Array, units: Units) -> Array:
+    """The columns less their groups' means, which the group effects would absorb."""
+    totals = np.maximum(units.totals(weights), np.finfo(float).tiny)
+    within = x - (units.totals(x * weights[:, None]) / totals[:, None])[units.codes]
+    return np.where(np.abs(within) > 1e-9 * np.abs(x).max(axis=0), within, 0.0)

@@ -1,0 +1,24 @@
+"""All the checks, in the order of their findings."""
+
+import numpy as np
+
+from pymc_simplex.diagnostics.checks import errors, means
+from pymc_simplex.diagnostics.checks.evidence import Evidence
+from pymc_simplex.diagnostics.checks.handful import handful
+from pymc_simplex.diagnostics.checks.outcome import Check
+from pymc_simplex.diagnostics.checks.rows import Sample, scores_of
+
+
+def run_checks(evidence: Evidence) -> Check:
+    with np.errstate(all="ignore"):
+        sample = Sample.of(evidence)
+        scores = scores_of(evidence, sample)
+        return Check(
+            (
+                *means.bias(evidence),
+                *means.ends(evidence),
+                *errors.understated(evidence, sample, scores),
+                *errors.too_few(evidence),
+                *handful(evidence, sample, scores),
+            )
+        )

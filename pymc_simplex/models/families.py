@@ -1,0 +1,117 @@
+"""Fitting every family that suits a response."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_simplex.design.design import Design
+from pymc_simplex.design.expressions import Context
+from pymc_simplex.design.formula import without_groups, without_offsets
+from pymc_simplex.design.table import Table, as_frame
+from pymc_simplex.errors import DataError, FormulaError
+from pymc_simplex.families import QuasiBeta
+from pymc_simplex.families.boundaries.base import ENDS
+from pymc_simplex.inference.point import PointEstimate
+from pymc_simplex.inference.ranking import FRACTIONAL, Ranking
+from pymc_simplex.models import proportions
+from pymc_simplex.models.base import Model, announce, mean_size, proportion_design, quiet_fit
+from pymc_simplex.models.boundaries import InflatedRegression, OrderedRegression
+from pymc_simplex.problem.specification import CLUSTER_OR_GROUPS, Specification
+from pymc_simplex.results import FamilyComparison
+
+_LAWS = {
+    "simplex": proportions.SimplexRegression,
+    "simplex-t": proportions.SimplexTRegression,
+    "beta": proportions.BetaRegression,
+    "logit-normal": proportions.LogitNormalRegression,
+}
+# The cases that a logistic regression needs for each coefficient (Peduzzi et al. 1996).
+_CASES = 10
+
+
+def compare_families(
+    formula: str,
+    data: Any,
+    *,
+    context: Context | None = None,
+    weights: Any = None,
+    cluster: Any = None,
+) -> FamilyComparison:
+    """Fit every family that suits one proportion, check each, and choose one.
+
+    The families are the simplex, simplex-t, beta and logit-normal. With zeros or ones, each is
+    fitted as an ordered model and as an inflated one, whose zeros and ones take the mean's fixed
+    terms if there are ten cases for each coefficient. The fractional logit stands beside them.
+
+    Only the chosen fit's warnings are emitted. A family that fails to fit stops nothing.
+
+    Parameters
+    ----------
+    formula, data, context, weights, cluster
+        As in ``SimplexRegression``.
+    """
+    frame, roles = as_frame(data), {"weights": weights, "cluster": cluster}
+    design = proportion_design(formula, frame, context, ("mean", "dispersion"), **roles)
+    # This model accepts any proportion, so what it refuses is wrong for every family.
+    fractional = Model(Specification(_for_the_mean_alone(design), QuasiBeta()))
+    fits: dict[str, PointEstimate] = {}
+    failures: dict[str, str] = {}
+
+    def attempt(name: str, make: Callable[[], Model], **options: Any) -> None:
+        try:
+            fit = quiet_fit(make(), **options)
+        except (ValueError, ArithmeticError) as error:
+            failures[name] = str(error)
+            return
+        if fit.estimate.converged:
+            fits[name] = fit
+        else:
+            failures[name] = " ".join(fit.estimate.warnings)
+
+    for name, model_class in _candidates(design).items():
+        attempt(name, partial(model_class, formula, frame, context=context, **roles))
+    power = {("variance", "power"): 1.0}
+    attempt(FRACTIONAL, lambda: fractional, fixed=power, cov_type="bias_reduced")
+    if not fits:
+        raise DataError(f"No family could be fitted. For the {FRACTIONAL}: {failures[FRACTIONAL]}")
+    ranking = Ranking(fits, failures)
+    announce(fits[ranking.best])
+    return FamilyComparison(ranking)
+
+
+def _candidates(design: Design) -> dict[str, Callable[..., Model]]:
+    y = design.numbers(design.response[0])
+    if not np.isin(y, list(ENDS.values())).any():
+        return dict(_LAWS)
+    terms = without_offsets(without_groups(design.parts["mean"].text))
+    inside, needed = np.sum((y > 0) & (y < 1)), _CASES * mean_size(design)
+    ends: dict[str, Any] = {
+        e: f"~ {terms}" for e, at in ENDS.items() if min(np.sum(y == at), inside) >= needed
+    }
+    return {
+        **{f"ordered {law}": partial(OrderedRegression, family=law) for law in _LAWS},
+        **{f"inflated {law}": partial(InflatedRegression, family=law, **ends) for law in _LAWS},
+    }
+
+
+def _for_the_mean_alone(design: Design) -> Design:
+    """The same rows and fixed terms, clustered on the grouping factor with the fewest levels."""
+    mean, table, roles = design.parts["mean"], design.table, dict(design.roles)
+    if groupings := [grouping for part in design.parts.values() for grouping in part.groupings]:
+        if "cluster" in roles:
+            raise FormulaError(CLUSTER_OR_GROUPS)
+        grouping = min(groupings, key=lambda own: len(own.levels))
+        roles["cluster"] = grouping.factor[0]
+        if len(grouping.factor) > 1:
+            labels = pd.Categorical(
+                np.take(grouping.level_names, grouping.codes(table, design.context))
+            )
+            table = Table({**table.columns, grouping.name: labels}, table.index, table.zones)
+            roles["cluster"] = f"`{grouping.name}`"
+    mean = replace(mean, text=without_groups(mean.text), groupings=[])
+    formula = f"{design.response[0]} ~ {mean.text}"
+    return replace(design, formula=formula, table=table, parts={"mean": mean}, roles=roles)
