@@ -63,6 +63,7 @@ def strict_json(text):
             {},
             {"cov_type": "robust"},
         ),
+        ("y ~ x", "--model beta", "BetaRegression", {"cluster": "id"}, {}),
         ("y ~ x", "--model simplex-t", "SimplexTRegression", {"link": "probit"}, {}),
         ("ends ~ x", "--model inflated", "InflatedRegression", {"zero": "mean"}, {}),
         ("ends ~ x", "--model ordered", "OrderedRegression", {"family": "logit-normal"}, {}),
@@ -103,6 +104,35 @@ def test_fit_and_predict_give_the_librarys_numbers(run, formula, flags, model, o
     assert list(table)[: DATA.shape[1]] == list(DATA)
     assert_allclose(table.iloc[:, DATA.shape[1] :], expected, rtol=1e-5)
     assert f"Formula {formula}" in " ".join(run(f"fit d.csv '{formula}' {flags}")[1].split())
+
+
+def test_fractional_is_the_power_of_one_with_robust_errors(run):
+    fit = ps.QuasiBetaRegression("ends ~ x", DATA, power=1, link="probit").fit(cov_type="robust")
+    document = strict_json(run("fit d.csv 'ends ~ x' --model fractional --link probit --json")[1])
+    assert_allclose([row["std_error"] for row in document["params"]], fit.bse, rtol=1e-5)
+
+
+def test_auto_shows_the_ranking_and_saves_the_best(run, tmp_path):
+    found = ps.compare_families("ends ~ x", DATA)
+    status, out, _ = run("fit d.csv 'ends ~ x' --model auto --save best.nc --report r.html")
+    assert status == 0
+    assert all(text in out for text in ("Families, by AIC", "(chosen)", "effects by family"))
+    assert_allclose(ps.load("best.nc").params, found.best.params, rtol=1e-5)
+    assert "Effects by family" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    document = strict_json(run("fit d.csv 'ends ~ x' --model auto --json")[1])
+    assert [row["family"] for row in document["families"]] == list(found.table.index)
+    assert document["reason"] == found.reason
+    for flag in ("--bayes", "--cov-type robust", "--link probit"):
+        status, _, err = run(f"fit d.csv 'ends ~ x' --model auto {flag}")
+        assert (status, flag.split()[0] in err) == (2, True)
+
+
+def test_findings_name_their_remedies_as_flags(run):
+    DATA.assign(y=DATA["y"].mask(DATA.index == 0, 1e-5)).to_csv("d.csv", index=False)
+    check = strict_json(run("fit d.csv 'y ~ x' --json")[1])["check"]
+    assert not check["ok"]
+    assert "--model auto" in " ".join(check["findings"])
+    assert "--cov-type bias_reduced" in " ".join(check["findings"])
 
 
 def test_bayes_keeps_progress_out_of_the_json(run):

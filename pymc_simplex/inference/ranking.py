@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from pymc_simplex.diagnostics.checks.outcome import without_remedy
 from pymc_simplex.inference.point import PointEstimate
 
 FRACTIONAL = "fractional logit"
@@ -26,7 +27,7 @@ class Ranking:
                 fit.criteria(fit.estimate.llf)[0],
                 fit.size,
                 fit.check.ok,
-                " ".join(fit.check.findings),
+                " ".join(map(without_remedy, fit.check.findings)),
             )
             for name, fit in self.fits.items()
         }

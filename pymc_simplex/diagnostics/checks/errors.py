@@ -12,8 +12,9 @@ from pymc_simplex.fitting.sandwich import units_and_coefficients
 from pymc_simplex.fitting.scoring.likelihood import dispersion_inflation
 
 _Z = float(special.ndtri(0.975))
-# Errors too small by this factor make a test at 5% reject 10% of the time.
-_MOST_FACTOR = _Z / float(special.ndtri(0.95))
+# Errors too small by this factor make a test at 5% reject 9% of the time. That keeps the rate under
+# twice the nominal one, with some room for the factor's being an estimate.
+_MOST_FACTOR = 1.15
 # The edge of Bradley's (1978) liberal criterion for a test at 5%.
 _MOST_SIZE = 0.075
 # The usual rule for the sandwich, which clusters of unequal size need more than the formula says.

@@ -16,6 +16,8 @@ _HANDFUL = 5
 # rows that the model cannot explain. Three would overturn any ordinary finding.
 _FOR_OUTLIERS = 1.0
 _FOR_ANY = 3.0
+# A row with a smaller score residual is not worth the cost of its tail probability.
+_SUSPECT = 3.0
 
 
 def handful(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Iterator[Item]:
@@ -28,8 +30,9 @@ def handful(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Ite
     rows = np.argpartition(-reach, min(_HANDFUL, len(reach) - 1))[:_HANDFUL]
     rows = rows[reach[rows] >= reach.max() / 5]
     moves, limit = np.abs(shifts[rows].sum(axis=0)), _FOR_ANY
-    if moves.max() <= limit and np.abs(shifts[rows]).sum(axis=0).max() > _FOR_OUTLIERS:
-        outliers = rows[_is_outlier(evidence, sample, rows)]
+    suspects = rows[np.abs([own.residual[rows] for own in scores]).max(axis=0) > _SUSPECT]
+    if moves.max() <= limit and np.abs(shifts[suspects]).sum(axis=0).max() > _FOR_OUTLIERS:
+        outliers = suspects[_is_outlier(evidence, sample, suspects)]
         if (own := np.abs(shifts[outliers].sum(axis=0))).max() > _FOR_OUTLIERS:
             rows, moves, limit = outliers, own, _FOR_OUTLIERS
     size, finding = float(moves.max()), ""

@@ -13,8 +13,10 @@ import numpy as np
 from pymc_simplex._typing import Array
 from pymc_simplex.diagnostics.checks.evidence import Evidence, critical_z, ratio
 from pymc_simplex.diagnostics.checks.outcome import Item
+from pymc_simplex.fitting.sandwich import Units
 from pymc_simplex.numerics.covariance import whitening
 
+_TILE = 8000
 _DISTANCE = "standard errors between the fit and the data"
 
 
@@ -33,9 +35,8 @@ def bias(evidence: Evidence) -> Iterator[Item]:
     for name, error in errors.items():
         totals = evidence.units.totals(error)
         overall.append((_z(totals.sum(), totals @ totals), totals.sum() / len(x), name))
-        scores = evidence.units.totals(x * error[:, None])
         slopes = error @ x @ to_slopes
-        z = _z(slopes, ((scores.T @ scores @ to_slopes) * to_slopes).sum(axis=0))
+        z = _z(slopes, ((_filling(x, error, evidence.units) @ to_slopes) * to_slopes).sum(axis=0))
         along += zip(z, slopes, [name] * len(terms), terms, strict=True)
 
     (z, gap, name), limit = max(overall), critical_z(len(overall))
@@ -52,6 +53,14 @@ def bias(evidence: Evidence) -> Iterator[Item]:
             f"{family.misfit_remedy}."
         )
         yield Item("terms", _DISTANCE, float(z), limit, finding if z > limit else "")
+
+
+def _filling(x: Array, error: Array, units: Units) -> Array:
+    """That of the least-squares sandwich. Independent rows go in tiles, which stay in the cache."""
+    size = _TILE if units.codes is None else len(x)
+    tiles = (slice(start, start + size) for start in range(0, len(x), size))
+    scores = (units.totals(x[rows] * error[rows, None]) for rows in tiles)
+    return np.sum([own.T @ own for own in scores], axis=0)
 
 
 def _z(sums: Array, variances: Array) -> Array:
@@ -80,8 +89,10 @@ def ends(evidence: Evidence) -> Iterator[Item]:
         modelled = (weights * information) @ rest**2
         # Rare events make either variance too small by chance, but seldom both.
         scores = evidence.units.totals(rest * (weights * error)[:, None])
-        z = _z(scores.sum(axis=0), np.maximum(modelled, (scores**2).sum(axis=0)))
-        is_new = np.abs(rest).max(axis=0) > 1e-8 * np.abs(x).max(axis=0)
+        z = _z(
+            (weights * error) @ rest, np.maximum(modelled, np.einsum("ij,ij->j", scores, scores))
+        )
+        is_new = modelled > 1e-16 * ((weights * information) @ x**2)
         # If the part has all the terms, the predictor differs by group effects or offsets alone.
         is_new[-1] &= is_new[:-1].any()
         names = [*terms, "the mean's terms together"]

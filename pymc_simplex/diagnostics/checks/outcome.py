@@ -55,6 +55,11 @@ class Check:
         )
 
 
+def without_remedy(finding: str) -> str:
+    """Every finding states its fault, and then its remedy after a semicolon."""
+    return f"{finding.rpartition('; ')[0]}."
+
+
 NOT_CONVERGED = Check(
     (
         Item(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_simplex._typing import Array, Predictors
-from pymc_simplex.diagnostics.checks.evidence import Evidence
+from pymc_simplex.diagnostics.checks.evidence import Evidence, ratio
 from pymc_simplex.fitting.sandwich import Units
 from pymc_simplex.numerics.covariance import whitening
 
@@ -28,7 +28,7 @@ class Sample(NamedTuple):
         problem, n = evidence.problem, evidence.problem.rows.n
         if n <= 2 * _SAMPLE or evidence.units.codes is not None:
             return cls(np.arange(n), np.ones(n), evidence.units, problem.y, evidence.eta)
-        extreme = _extreme_rows(problem.y.reshape(n, -1))
+        extreme = _extreme_rows(problem.y)
         # Multiples of the golden ratio are evenly spread, and in step with no period in the data.
         steps = (np.arange(_SAMPLE) * (np.sqrt(5) - 1) / 2 % 1 * n).astype(int)
         others = np.setdiff1d(steps, extreme)
@@ -40,7 +40,8 @@ class Sample(NamedTuple):
 
 def _extreme_rows(y: Array) -> Array:
     """Those nearest to 0 or 1 without being there, whose scores can dwarf all the others."""
-    room = (y * (1 - y)).min(axis=1)
+    least = y.min(axis=1) if y.ndim > 1 else y
+    room = least * (1 - least)
     room[room == 0] = 1.0
     return np.argpartition(room, _EXTREMES)[:_EXTREMES]
 
@@ -56,6 +57,7 @@ class Scores(NamedTuple):
     #: For each row and term, how far the coefficient moves for a unit of the row's score.
     gains: Array
     leverage: Array
+    residual: Array  #: The score in its own standard deviations.
 
 
 def scores_of(evidence: Evidence, sample: Sample) -> list[Scores]:
@@ -67,15 +69,15 @@ def scores_of(evidence: Evidence, sample: Sample) -> list[Scores]:
     for part in evidence.mean_parts:
         s, i, j = np.broadcast_arrays(score[part], expected[part, part], observed[part, part])
         terms, rows = evidence.coefficients(part)
+        residual = ratio(s, np.sqrt(i))
         x, i = evidence.linear.matrices[part][sample.positions], i * weights
         if problem.blocks:
             x = _within_groups(x, i, sample.units)
         white = whitening((x.T * (i * sample.counts)) @ x)
         x = x @ white
         leverage = i * np.einsum("ij,ij->i", x, x)
-        found.append(
-            Scores(part, s * weights, i, j * weights, terms, x @ (rows @ white).T, leverage)
-        )
+        gains = x @ (rows @ white).T
+        found.append(Scores(part, s * weights, i, j * weights, terms, gains, leverage, residual))
     return found
 
 

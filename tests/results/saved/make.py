@@ -76,6 +76,15 @@ def _empty_cell(data):
     return ps.BetaRegression("y ~ x + g * h", filled).fit()
 
 
+def _clustered(data):
+    model = ps.QuasiBetaRegression("ends ~ x", data, power=1, weights="k", cluster="id")
+    return model.fit(cov_type="bias_reduced")
+
+
+def _moderated(data):
+    return ps.fit_many(data[["y", "clustered", "s1"]], "~ x", data, family="beta", moderate=True)
+
+
 #: How to make each result from the data, and whether it can predict.
 RESULTS = {
     "simplex": (_simplex, True),
@@ -97,6 +106,8 @@ RESULTS = {
     "empty_cell": (_empty_cell, True),
     "simplex_t_posterior": (lambda data: _simplex_t(data).sample(**TINY), True),
     "ordered_posterior": (lambda data: _ordered(data).sample(**TINY), True),
+    "clustered": (_clustered, True),
+    "moderated": (_moderated, False),
     "mm": (lambda data: ps.fit_mm(data.ends), False),
     "bootstrap": (lambda data: _zois(data).fit().bootstrap(10, random_seed=1), False),
     "many": (lambda data: ps.fit_many(data[["y", "clustered", "ends"]], "~ x", data), False),

@@ -1,0 +1,184 @@
+"""``check()`` finds what misleads, and leaves a right model alone."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.special import expit
+
+import pymc_simplex as ps
+from pymc_simplex.diagnostics.checks import rows
+from tests.cases import study
+from tests.support import real_data
+
+DATA = study(300, groups=40)
+pytestmark = pytest.mark.filterwarnings("ignore::pymc_simplex.MisfitWarning")
+
+
+def failed(result):
+    table = result.check().to_frame()
+    return list(table.index[~table["ok"]])
+
+
+def beta_data(n, seed=0, phi=3.0):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=n)
+    mu = expit(0.5 + 0.5 * x)
+    return pd.DataFrame({"x": x, "y": rng.beta(mu * phi, (1 - mu) * phi).clip(1e-9, 1 - 1e-9)})
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "formula", "expected"),
+    [
+        ("CarTask", ps.SimplexRegression, "probability ~ task + NFCCscale", {"mean", "errors"}),
+        ("MockJurors", ps.SimplexRegression, "confidence ~ verdict * conflict", {"errors"}),
+        ("pew", ps.ZOISRegression, "I(therm / 100) ~ education + sex", {"mean", "zeros and ones"}),
+        ("AlcoholUse", ps.ZOISRegression, "Percentage ~ C(Grade) * Gender + MedDays", {"terms"}),
+        ("barley", ps.QuasiBetaRegression, "I(y / 100) ~ site + gen", {"sample size"}),
+    ],
+)
+def test_real_misfit_gets_one_warning_and_shows_everywhere(name, model, formula, expected):
+    with pytest.warns(ps.MisfitWarning) as caught:
+        fit = model(formula, real_data(f"more/{name}")).fit()
+    assert [w.category for w in caught].count(ps.MisfitWarning) == 1
+    assert expected <= set(failed(fit))
+    assert not fit.check().ok
+    assert set(fit.check().findings) <= set(fit.summary().warnings)
+
+
+def test_harmless_misfit_passes():
+    fit = ps.BetaRegression("I(therm / 102 + 0.01) ~ sex", real_data("more/pew")).fit()
+    assert fit.gof().loc["quantile residuals", "pvalue"] < 1e-6
+    assert "errors" not in failed(fit)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("model", "formula", "n"),
+    [
+        (ps.SimplexRegression, "y ~ x + arm | z", 60),
+        (ps.BetaRegression, "y ~ x + arm", 60),
+        (ps.ZOISRegression, "ends ~ x + arm", 60),
+        (ps.OrderedRegression, "ends ~ x + arm", 60),
+        (ps.SimplexRegression, "grouped ~ x + (1 | id)", 20),
+    ],
+)
+def test_data_from_the_fitted_model_seldom_fail(model, formula, n):
+    draws = model(formula, DATA).fit().simulate(n, random_seed=1)
+    response = formula.split()[0]
+    checks = [model(formula, DATA.assign(**{response: draws[k]})).fit().check() for k in draws]
+    assert np.mean([not check.ok for check in checks]) <= 0.05
+
+
+def test_the_factor_is_the_spread_of_an_unrelated_coefficient():
+    data, rng = beta_data(1500, phi=6.0), np.random.default_rng(1)
+    factor = ps.SimplexRegression("y ~ x", data).fit().check().to_frame().loc["errors", "figure"]
+    z = [
+        ps.SimplexRegression("y ~ x + u", data.assign(u=rng.normal(size=1500))).fit().tvalues
+        for _ in range(150)
+    ]
+    assert factor > 1.2
+    assert pd.DataFrame(z)["mean", "u"].std() == pytest.approx(factor, rel=0.2)
+
+
+def test_the_means_figure_is_the_t_statistic_of_the_raw_residuals():
+    fit = ps.SimplexRegression("y ~ x", beta_data(500)).fit()
+    errors = fit.residuals("response")
+    figure = fit.check().to_frame().loc["mean", "figure"]
+    assert figure == pytest.approx(abs(errors.sum()) / np.linalg.norm(errors))
+
+
+def test_a_spread_that_grows_along_a_term_is_found_and_the_remedy_mends_it():
+    rng = np.random.default_rng(0)
+    rare = np.arange(1000) < 150
+    data = {"y": expit(rng.normal(size=1000) * np.where(rare, 0.9, 0.3)), "rare": rare}
+    model = ps.LogitNormalRegression("y ~ rare", data)
+    assert "error of rare[T.True] is about 1.9" in " ".join(model.fit().check().findings)
+    assert "errors of terms" not in failed(model.fit(cov_type="bias_reduced"))
+
+
+def test_a_slope_that_differs_between_groups_is_found():
+    rng, ids = np.random.default_rng(0), np.arange(1200) % 60
+    x = rng.normal(size=1200)
+    eta = rng.normal(0, 0.5, 60)[ids] + rng.normal(0, 0.4, 60)[ids] * x + rng.normal(0, 0.4, 1200)
+    data = {"y": expit(eta), "x": x, "id": ids}
+    assert "errors of terms" in failed(ps.LogitNormalRegression("y ~ x + (1 | id)", data).fit())
+    assert ps.LogitNormalRegression("y ~ x + (1 + x | id)", data).fit().check().ok
+
+
+def test_a_mixed_model_of_the_wrong_law_fails():
+    data = beta_data(600, phi=2.0).assign(id=np.arange(600) % 30)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ps.ConvergenceWarning)
+        assert "errors" in failed(ps.SimplexRegression("y ~ x + (1 | id)", data).fit())
+
+
+def test_few_groups_for_a_predictor_between_them_are_found():
+    data = study(160, groups=8).assign(treated=lambda d: d["id"] % 2)
+    assert "sample size" in failed(ps.BetaRegression("grouped ~ treated + (1 | id)", data).fit())
+    assert "sample size" not in failed(ps.BetaRegression("grouped ~ x + (1 | id)", data).fit())
+
+
+def test_the_row_that_decides_a_fit_is_named_by_its_label():
+    data = DATA.set_axis(DATA.index + 1000)
+    data.loc[data["x"].idxmax(), "y"] = 1e-3
+    fit = ps.SimplexRegression("y ~ x", data).fit()
+    assert f"Leaving out row {data['x'].idxmax()} would move x" in " ".join(fit.check().findings)
+
+
+def test_a_predictor_of_the_zeros_is_found_until_the_model_has_it():
+    rng = np.random.default_rng(0)
+    data = DATA.assign(y=DATA["y"] * (rng.random(300) > expit(DATA["x"] - 1)))
+    assert "zero='mean'" in " ".join(ps.ZOISRegression("y ~ x", data).fit().check().findings)
+    assert ps.ZOISRegression("y ~ x", data, zero="mean").fit().check().ok
+
+
+@pytest.mark.filterwarnings("ignore::pymc_simplex.ConvergenceWarning")
+def test_a_composition_is_checked_share_by_share():
+    clean = ps.SGBRegression("a + b + c ~ x + arm", DATA).fit()
+    assert clean.check().ok
+    held = {clean.params.index[0]: 3.0, ("shape", "a"): 1.0}
+    held |= {("shape", f"p[{name}]"): 5.0 for name in "abc"}
+    wrong = ps.SGBRegression("a + b + c ~ x + arm", DATA).fit(fixed=held)
+    assert "log-ratio of" in wrong.check().to_frame().loc["mean", "finding"]
+
+
+def test_a_fit_that_did_not_converge_fails_with_no_second_warning():
+    with pytest.warns(ps.ConvergenceWarning) as caught:
+        fit = ps.BetaRegression("y ~ x", DATA).fit(maxiter=1)
+    assert len(caught) == 1
+    assert failed(fit) == ["convergence"]
+
+
+def test_a_sample_of_many_rows_gives_the_figures_of_all(monkeypatch):
+    data = study(30_000)
+    data.loc[12_345, "y"] = 1e-6
+    sampled = ps.SimplexRegression("y ~ x + arm", data).fit().check().to_frame()
+    monkeypatch.setattr(rows, "_SAMPLE", 10**6)
+    whole = ps.SimplexRegression("y ~ x + arm", data).fit().check().to_frame()
+    assert "row 12345 " in sampled.loc["influence", "finding"]
+    assert_allclose(sampled["figure"], whole["figure"], rtol=0.1)
+
+
+@given(st.floats(-1e4, 1e4), st.floats(1e-3, 1e3), st.booleans())
+def test_no_figure_depends_on_units_or_on_which_end_is_which(shift, scale, reflect):
+    data = beta_data(200)
+    moved = data.assign(x=shift + scale * data["x"], y=1 - data["y"] if reflect else data["y"])
+    a, b = (ps.SimplexRegression("y ~ x", d).fit().check().to_frame() for d in (data, moved))
+    assert_allclose(a["figure"], b["figure"], rtol=1e-4)
+
+
+def test_the_verdict_is_green_only_if_the_model_passes(tmp_path):
+    path, data = tmp_path / "page.html", beta_data(300)
+    ps.BetaRegression("y ~ x", data).fit().dashboard(path)
+    assert "verdict good" in path.read_text(encoding="utf-8")
+    with pytest.warns(ps.MisfitWarning):
+        posterior = ps.SimplexRegression("y ~ x", data).sample(random_seed=1, progressbar=False)
+    posterior.dashboard(path)
+    assert posterior.diagnose().ok
+    assert "conclusions may be wrong" in path.read_text(encoding="utf-8")
+    assert "verdict good" not in path.read_text(encoding="utf-8")
