@@ -12,7 +12,7 @@ from pymc_simplex.diagnostics.hypotheses import (
 from pymc_simplex.errors import ConvergenceWarning, Unavailable, listing, warn
 from pymc_simplex.inference.comparison import require_same_rows
 from pymc_simplex.inference.point import PointEstimate
-from pymc_simplex.problem.terms import Terms, describe_test, positions_of
+from pymc_simplex.problem.terms import Terms, check_testable, describe_test, positions_of
 
 
 def _tested(fit: PointEstimate, terms: Terms) -> list[int]:
@@ -22,6 +22,7 @@ def _tested(fit: PointEstimate, terms: Terms) -> list[int]:
             f"{listing(fit.problem.names(untestable))} has no test of this kind. "
             "See its interval in conf_int()."
         )
+    check_testable(fit.spec, chosen)
     return chosen
 
 

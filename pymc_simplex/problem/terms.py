@@ -4,8 +4,12 @@ import itertools
 from collections.abc import Sequence
 from typing import TypeAlias
 
+import numpy as np
+
 from pymc_simplex._typing import Label
+from pymc_simplex.design.cells import Cells
 from pymc_simplex.design.encoder import Encoder
+from pymc_simplex.design.rank import redundant_columns
 from pymc_simplex.design.tokens import label
 from pymc_simplex.design.variables import Variable
 from pymc_simplex.errors import listing, quoted, suggestion
@@ -64,6 +68,35 @@ def _variables_by_term(encoder: Encoder) -> dict[str, set[int]]:
     return found
 
 
+def check_testable(spec: Specification, chosen: Sequence[int]) -> None:
+    """Refuse a hypothesis whose meaning depends on which columns the empty cells removed.
+
+    The hypothesis leaves the other terms free, with their removed columns. It is the one that the
+    fitted coefficients test only if the untested columns that are kept span those.
+    """
+    for part in spec.family.parts:
+        cells = spec.cells[spec.family.formula_of(part)]
+        tested = {term for own, term in (spec.problem.labels[i] for i in chosen) if own == part}
+        if not tested or not cells.crossings:
+            continue
+        whole = [cells.encoder.terms[term] for term in _whole_terms(cells, tested)]
+        free = ~np.isin(cells.encoder.columns, [*tested.union(*whole)])
+        kept, removed = np.flatnonzero(free & cells.kept), np.flatnonzero(free & ~cells.kept)
+        matrix = cells.encoder.matrix(spec.design.table, spec.design.context)
+        if not redundant_columns(matrix[:, [*kept, *removed]])[len(kept) :].all():
+            raise ValueError(
+                f"The test of {describe_test(spec, chosen)} rests on cells that have no rows, such "
+                f"as {cells.crossings[0].example}, so the data cannot answer it. Test the whole "
+                "interaction, alone or with the factor's other terms, or drop it from the formula. "
+                "effects() and predict_interval() compare the cells that do have rows."
+            )
+
+
+def _whole_terms(cells: Cells, columns: set[str]) -> list[str]:
+    """The terms that keep some columns, all of them among these."""
+    return [term for term, own in cells.terms.items() if own and columns.issuperset(own)]
+
+
 def describe_test(spec: Specification, chosen: Sequence[int]) -> str:
     """The tested parameters, and where they apply if an untested interaction contains them."""
     tested = {spec.problem.labels[i] for i in chosen}
@@ -71,10 +104,11 @@ def describe_test(spec: Specification, chosen: Sequence[int]) -> str:
     for part in spec.family.parts:
         cells = spec.cells[spec.family.formula_of(part)]
         variables = _variables_by_term(cells.encoder)
-        flags = {t: [(part, c) in tested for c in own] for t, own in cells.terms.items()}
+        columns = {column for own, column in tested if own == part}
+        terms, whole = cells.terms, _whole_terms(cells, columns)
         for inner, outer in itertools.permutations(variables, 2):
             is_inside = set() < variables[inner] < variables[outer]
-            if is_inside and any(flags[inner]) and not all(flags[outer]):
+            if is_inside and columns.intersection(terms[inner]) and outer not in whole:
                 for i in sorted(variables[outer] - variables[inner]):
                     places[_origin(cells.encoder.variables[i])] = None
     names = listing(spec.problem.names(chosen))

@@ -1,6 +1,7 @@
 """What the data cannot determine is named, left out or refused, and never reported as certain."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -107,6 +108,7 @@ CELLS = DATA.assign(
     plot=DATA.arm + DATA.site.astype(str),
 )
 EMPTY = CELLS.query("not (arm == 'c' and h == 'v')")
+NO_REFERENCE = CELLS.query("not (arm == 'a' and h == 'u')")
 CORNERS = CELLS.query("arm != 'c' and arm + h + m not in ['aup', 'bvq']")
 
 
@@ -114,8 +116,8 @@ CORNERS = CELLS.query("arm != 'c' and arm + h + m not in ['aup', 'bvq']")
     ("terms", "data"),
     [
         ("arm * h", EMPTY),
-        ("arm * h", CELLS.query("not (arm == 'a' and h == 'u')")),
-        ("0 + m + arm * h", CELLS.query("not (arm == 'a' and h == 'u')")),
+        ("arm * h", NO_REFERENCE),
+        ("0 + m + arm * h", NO_REFERENCE),
         ("0 + arm:h", EMPTY),
         ("arm * h * x", EMPTY),
         ("z + arm * h * m", EMPTY),
@@ -197,3 +199,31 @@ def test_a_columns_name_stands_for_the_terms_made_from_it():
     fit = ps.SimplexRegression("y ~ factor(site) + log(z) + I(z^2) + x + I(x^2)", DATA).fit()
     assert fit.wald_test("site") == fit.wald_test("factor(site)")
     assert [fit.wald_test(name).df for name in ("site", "z", "x")] == [5, 2, 1]
+
+
+@pytest.mark.parametrize(
+    ("terms", "data", "tested"),
+    [
+        ("arm * h", NO_REFERENCE, "h"),
+        ("arm * h", NO_REFERENCE, "arm[T.b]:h[T.v]"),
+        ("arm * h", NO_REFERENCE.query("arm != 'c'"), "h"),
+        ("arm / plot", CELLS, "arm"),
+        ("arm * C(h, contr.sum)", EMPTY, "arm"),
+    ],
+)
+def test_a_hypothesis_about_an_empty_cell_is_refused(terms, data, tested):
+    if "[" in tested:
+        data = data.assign(arm=data.arm.where(data.site > 0, "d"))
+    fit = ps.BetaRegression(f"y ~ {terms}", data).fit()
+    for test in (fit.wald_test, fit.score_test):
+        with pytest.raises(ValueError, match="cells that have no rows, such as arm = "):
+            test(tested)
+
+
+def test_a_hypothesis_clear_of_the_empty_cells_is_tested():
+    fit = ps.LogitNormalRegression("y ~ arm * h", EMPTY).fit()
+    ols = smf.ols("t ~ 0 + cell", EMPTY.assign(t=logit(EMPTY.y), cell=EMPTY.arm + EMPTY.h)).fit()
+    test = fit.wald_test("h")
+    assert test.description.endswith("at arm = a")
+    assert test.statistic == pytest.approx(ols.f_test("cell[av] = cell[au]").fvalue)
+    assert ps.BetaRegression("y ~ arm * h", NO_REFERENCE).fit().wald_test(["h", "arm:h"]).df == 2
