@@ -133,6 +133,10 @@ class Family(ABC):
         """Warnings about a valid response, which ``is_single`` if it came from 32-bit floats."""
         return []
 
+    def divergence(self, eta: Predictors) -> list[str]:
+        """Why a search that stopped at these predictors found no maximum, if the family knows."""
+        return []
+
     def informative(self, y: Array, predictor: str) -> Array | None:
         """The rows that carry information on the predictor, or ``None`` for all of them."""
         return None

@@ -67,7 +67,10 @@ class PointEstimate(Inference):
 
     @property
     def cautions(self) -> list[str]:
-        return [*self.spec.cautions, *self.estimate.cautions]
+        found = [*self.spec.cautions, *self.estimate.cautions]
+        if not self.estimate.converged:
+            found += self.family.divergence(self.problem.predictors(self.theta))
+        return found
 
     @property
     def size(self) -> int:

@@ -8,6 +8,7 @@ from pymc_simplex.design.table import as_frame
 from pymc_simplex.errors import FormulaError
 from pymc_simplex.families import Inflated, Law, Ordered
 from pymc_simplex.models.base import LikelihoodModel, mean_size, proportion_design
+from pymc_simplex.problem.heaps import adapt
 from pymc_simplex.problem.specification import Specification
 
 
@@ -47,8 +48,8 @@ class InflatedRegression(LikelihoodModel):
             ends = {end: terms if text == "mean" else text for end, text in ends.items()}
         parts = {end: _one_sided(end, text) for end, text in ends.items()}
         design = proportion_design(formula, frame, context, law.parts, parts, weights=weights)
-        y = design.numbers(design.response[0])
-        super().__init__(Specification(design, Inflated.for_response(law, y, mean_size(design))))
+        y, law = design.numbers(design.response[0]), adapt(law, design, mean_size(design))
+        super().__init__(Specification(design, Inflated.for_response(law, y)))
 
 
 class ZOISRegression(InflatedRegression):
@@ -103,8 +104,8 @@ class OrderedRegression(LikelihoodModel):
     ) -> None:
         law = Law.named(family)
         design = proportion_design(formula, data, context, law.parts, weights=weights)
-        y = design.numbers(design.response[0])
-        super().__init__(Specification(design, Ordered.for_response(law, y, mean_size(design))))
+        y, law = design.numbers(design.response[0]), adapt(law, design, mean_size(design))
+        super().__init__(Specification(design, Ordered.for_response(law, y)))
 
 
 def _one_sided(name: str, formula: str) -> str:

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 from pymc_simplex.design.expressions import Context
 from pymc_simplex.families import Beta, Law, LogitNormal, Simplex, SimplexT
 from pymc_simplex.models.base import LikelihoodModel, mean_size, proportion_design
+from pymc_simplex.problem.heaps import adapt
 from pymc_simplex.problem.specification import Specification
 
 
@@ -24,7 +25,7 @@ class LawRegression(LikelihoodModel):
     ) -> None:
         law = self._law(link)
         design = proportion_design(formula, data, context, law.parts, weights=weights)
-        law = law.adapted(design.numbers(design.response[0]), mean_size(design))
+        law = adapt(law, design, mean_size(design))
         super().__init__(Specification(design, law))
 
 

@@ -59,7 +59,7 @@ def test_an_infinite_nu_is_the_simplex_fit_and_says_so(tmp_path):
     assert fitted(data=LIGHT, priors={NU: ps.Prior("Flat")}).params[NU] == np.inf
 
 
-@pytest.mark.parametrize(("share", "least"), [(0.4, 1), (0.5, 2), (0.8, 8)])
+@pytest.mark.parametrize(("share", "least"), [(0.3, 1), (0.4, 4 / 3), (0.5, 2), (0.8, 8)])
 def test_a_response_heaped_at_one_value_has_a_finite_fit(share, least):
     data = DATA.assign(y=np.where(DATA.index < 300 * share, 0.5, DATA.y))
     fit = fitted(data=data)
@@ -67,6 +67,39 @@ def test_a_response_heaped_at_one_value_has_a_finite_fit(share, least):
     assert np.isfinite([fit.llf, *fit.bse]).all()
     assert fit.params[NU] >= least
     assert (fit.params[NU] == least) == ("lower limit" in " ".join(fit.summary().notes))
+
+
+def test_one_more_heaped_row_changes_the_errors_little():
+    fewer, more = (fitted(data=DATA.assign(y=DATA.y.mask(DATA.index < k, 0.5))) for k in (149, 150))
+    assert_allclose(fewer.bse["mean"], more.bse["mean"], rtol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("terms", "heaped", "value", "weights", "least"),
+    [
+        ("x", DATA.index < 100, 0.5, np.where(DATA.index < 100, 3.0, 1.0), 2 * 300 / 200),
+        ("x + factor(w)", DATA.index < 210, DATA.w / 4, None, 2 * 210 / 90),
+        ("I(1 * (g < 10))", DATA.index < 210, 0.3 + 0.3 * (DATA.g < 10), None, 2 * 210 / 90),
+        ("factor(w) | factor(w)", (DATA.index < 240) & (DATA.w == 3), 0.5, None, 2 * 72 / 18),
+    ],
+)
+def test_the_limit_counts_weights_and_heaps_within_levels(terms, heaped, value, weights, least):
+    data = DATA.assign(y=DATA.y.mask(heaped, value))
+    model = ps.SimplexTRegression(f"y ~ {terms}", data, weights=weights)
+    fit = model.fit()
+    assert fit.converged
+    assert fit.params[NU] >= least - 1e-9
+    assert fit.predict(kind="sigma2").min() > 0.01
+    with pytest.raises(ValueError, match=rf"in \[{least:g}, inf\]"):
+        model.fit(fixed={NU: 1})
+
+
+@pytest.mark.filterwarnings("ignore::pymc_simplex.ConvergenceWarning")
+def test_heaps_that_the_limit_misses_are_named_with_a_remedy():
+    data = DATA.assign(y=DATA.y.mask(DATA.index < 240, special.expit(DATA.g / 10)))
+    with pytest.warns(UserWarning, match="heaped values.*unbounded"):
+        assert not fitted("y ~ g", data).converged
+    assert fitted("y ~ g", data, fixed={NU: 10}).converged
 
 
 def test_the_test_against_the_simplex_allows_for_the_limit():

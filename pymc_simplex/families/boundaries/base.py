@@ -55,10 +55,10 @@ class WithPointMasses(ProportionDistribution):
         """What a model lacks if it has no mass at this end."""
 
     @classmethod
-    def for_response(cls, law: Law, y: Array, coefficients: int) -> Self:
+    def for_response(cls, law: Law, y: Array) -> Self:
         """The family with those point masses that occur in ``y``."""
         ends = [end for end, value in ENDS.items() if (y == value).any()]
-        return cls(law.adapted(y[is_inside(y)], coefficients), ends)
+        return cls(law, ends)
 
     def options(self) -> dict[str, Any]:
         return {"law": self.law.key, "law_options": self.law.options(), "ends": list(self.ends)}
@@ -92,6 +92,9 @@ class WithPointMasses(ProportionDistribution):
         return y, notes + [
             f"The data have no {e}s, so {self.absent(e)} is left out." for e in absent
         ]
+
+    def divergence(self, eta: Predictors) -> list[str]:
+        return self.law.divergence(eta)
 
     def informative(self, y: Array, predictor: str) -> Array | None:
         return None if predictor in self.chance_predictors else is_inside(y)

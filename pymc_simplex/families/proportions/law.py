@@ -56,8 +56,8 @@ class Law(ProportionDistribution):
         check_choice("family", key, list(laws))
         return laws[key](link)
 
-    def adapted(self, y: Array, coefficients: int) -> Self:
-        """The law to fit to these values, with this many coefficients in the mean."""
+    def adapted(self, exact_odds: Callable[[], float]) -> Self:
+        """The law to fit, given a way to find the odds of a row that the mean fits exactly."""
         return self
 
     def describe(self, part: str) -> str:

@@ -9,7 +9,7 @@ Both are smooth at τ = 0, which is the simplex, so ν is fitted as τ. Since �
 weight w = (1 + τ)/(1 + τA), the chain rule turns the simplex's derivatives into these.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -35,6 +35,12 @@ _L_BELOW = 3e-3
 _AT_INFINITY = (
     "nu is infinite: the data have tails no heavier than the simplex's, so this is the simplex "
     "fit. That is a valid result, and the standard errors take nu as known."
+)
+# Below this log σ², the rows that the fit follows agree with it to five digits.
+_COLLAPSED = -20.0
+_HEAPED = (
+    "σ² has collapsed to zero: the mean fits heaped values exactly, which makes the simplex-t's "
+    "likelihood unbounded. Hold nu higher, as in fixed={('shape', 'nu'): 10}, or use the beta."
 )
 
 
@@ -64,16 +70,17 @@ class SimplexT(Law):
         )
         self.least_nu, self.constants = least_nu, (nu,)
 
-    def adapted(self, y: Array, coefficients: int) -> Self:
-        """Raise the limit on ν if at least half of the rows can be fitted exactly.
+    def adapted(self, exact_odds: Callable[[], float]) -> Self:
+        """Raise the limit on ν if over a third of the rows can be fitted exactly.
 
         With k of n such rows the likelihood behaves as σ^(ν(n − k) − k) for a small σ, so it has a
-        maximum only if ν > k/(n − k) (Fernández and Steel 1999).
+        maximum only if ν > k/(n − k) (Fernández and Steel 1999). Just above that value σ still
+        collapses, so the limit is twice as high.
         """
-        exact = max(int(np.unique(y, return_counts=True)[1].max(initial=0)), coefficients)
-        if not len(y) / 2 <= exact < len(y):
-            return self
-        return type(self)(self.link.name, float(2 * exact / (len(y) - exact)))
+        return type(self)(self.link.name, max(1.0, 2 * exact_odds()))
+
+    def divergence(self, eta: Predictors) -> list[str]:
+        return [_HEAPED] if eta["dispersion"].min() < _COLLAPSED else []
 
     def options(self) -> dict[str, Any]:
         return {**super().options(), "least_nu": self.least_nu}
