@@ -190,3 +190,14 @@ def test_errors_name_the_models_and_the_families():
         ps.OrderedRegression("ends ~ x", DATA).fit(
             fixed={("cutpoint", "lower"): 1, ("cutpoint", "upper"): 0}
         )
+
+
+def test_a_level_of_zeros_in_a_mixed_model_is_named_or_held_by_the_prior():
+    data = DATA.assign(ends=DATA.ends * (DATA.arm != "c"))
+    model = ps.OrderedRegression("ends ~ arm + (1 | id)", data)
+    fit = model.fit(priors="default")
+    near = ps.OrderedRegression("ends ~ arm", data).fit(priors="default").params
+    assert fit.converged
+    assert_allclose(fit.params, model.fit(priors="default", start=near).params, atol=5e-3)
+    with pytest.warns(ps.ConvergenceWarning, match=r"No finite estimate exists for arm\[T.c\]"):
+        model.fit()

@@ -9,7 +9,7 @@ from scipy.special import expit, logit, logsumexp
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import pymc_simplex as ps
-from pymc_simplex.fitting.mixed.search import Search
+from pymc_simplex.fitting.mixed.search import SCHEDULES, Search
 from tests.cases import assert_exact, study
 from tests.support import REFERENCE, real_data
 
@@ -209,3 +209,13 @@ def test_other_structures_point_to_sample(terms):
 def test_group_terms_refuse_weights():
     with pytest.raises(ValueError, match="weights"):
         ps.SimplexRegression("y ~ x + (1 | id)", DATA, weights="w")
+
+
+def test_more_iterations_are_advised_only_if_they_ran_out(monkeypatch):
+    model = ps.BetaRegression("grouped ~ x + (1 | id)", study(100))
+    with pytest.warns(ps.ConvergenceWarning, match="raise maxiter"):
+        model.fit(maxiter=2)
+    # With one node count there is no second fit to agree with.
+    monkeypatch.setitem(SCHEDULES, 1, (7,))
+    with pytest.warns(ps.ConvergenceWarning, match=r"7 nodes. Use sample\(\), or simplify"):
+        model.fit()

@@ -18,8 +18,8 @@ from pymc_simplex.fitting.estimate import (
 )
 from pymc_simplex.fitting.mixed.marginal import Groups
 from pymc_simplex.fitting.mixed.search import SCHEDULES, SETTLED, Search
-from pymc_simplex.fitting.scoring.estimator import Scoring, on_prior_constraint
-from pymc_simplex.fitting.scoring.likelihood import log_base
+from pymc_simplex.fitting.scoring.estimator import on_prior_constraint
+from pymc_simplex.fitting.scoring.likelihood import Likelihood, log_base
 from pymc_simplex.numerics.newton import invert
 from pymc_simplex.problem.arrays import Problem
 from pymc_simplex.problem.group_covariance import report
@@ -52,7 +52,8 @@ class Quadrature(Estimator):
             remedy = "Drop or merge the terms, or add a weak prior with fit(priors='default')."
             warnings.append(no_finite_estimate(linear.movers(problem, step), remedy))
         elif not converged:
-            remedy = f"It had not settled at {grid.nodes} nodes. Use sample(), or raise maxiter."
+            other = "raise maxiter" if iterations >= settings.maxiter else "simplify the model"
+            remedy = f"It had not settled at {grid.nodes} nodes. Use sample(), or {other}."
             warnings.append(not_converged(iterations, remedy))
         note = f"The quadrature used {grid.nodes} nodes for each effect."
         if converged and moved > SETTLED:
@@ -105,10 +106,16 @@ def check_structure(problem: Problem) -> None:
 
 
 def _start(problem: Problem, settings: Settings, search: Search) -> Array:
-    """The fit without groups, and standard deviations of moderate size."""
+    """The fit without groups or priors, and standard deviations of moderate size.
+
+    Where that fit does not exist, as under separation, its own starting values serve.
+    """
     group = problem.slices["group"]
     plain = replace(settings.holding(range(group.start, group.stop), 0.0), maxiter=30, penalty=None)
-    theta = np.nan_to_num(Scoring().refit(replace(problem, blocks=()), plain, problem.y[None])[0])
+    likelihood = Likelihood.of(replace(problem, blocks=()), plain, problem.y[None])
+    ascent = likelihood.maximise()
+    z = ascent.z if likelihood.succeeded(ascent)[0] else likelihood.start()
+    theta = likelihood.linear.to_params(z[0])
     scatter = np.std(
         problem.family.start_location(problem.y)["mean"] - problem.predictors(theta)["mean"]
     )
