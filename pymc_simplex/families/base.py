@@ -115,6 +115,10 @@ class Family(ABC):
     def check_fixed(self, fixed: Mapping[Label, float]) -> None:  # noqa: B027
         """Refuse held values of the constants that contradict each other."""
 
+    def reconcile(self, constants: Predictors, given: Collection[str]) -> dict[str, Array]:
+        """New values for constants that contradict each other. Those ``given`` must not move."""
+        return {}
+
     def contains(self, other: "Family") -> bool:
         """Whether the other family is this one, or this one with a constant on its limit."""
         return (self.key, self.options()) == (other.key, other.options())

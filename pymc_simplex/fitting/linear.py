@@ -1,7 +1,8 @@
 """The free linear coefficients in well-conditioned coordinates, and sums over rows in them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy import linalg
@@ -33,6 +34,7 @@ class Linear:
     metric: Array  #: zᵀ · metric · z is the mean square of the predictors' change.
     constraints: Constraints | None
     constant: frozenset[str]  #: The predictors, but for those of location, that are an intercept.
+    reconciled: Callable[[Array], Array]  #: Makes a guess agree with the fixed and start values.
     _products: dict[tuple[str, str], Array] = field(default_factory=dict)
 
     @classmethod
@@ -76,6 +78,7 @@ class Linear:
             metric,
             kept if kept.present.any() else None,
             constant,
+            partial(problem.reconciled, given=~free | ~np.isnan(settings.start)),
         )
 
     @property
@@ -86,7 +89,8 @@ class Linear:
         return self.shift + z @ self.basis.T
 
     def from_params(self, theta: Array) -> Array:
-        return np.nan_to_num(theta) @ self.projection.T
+        """The coordinates of θ, or of a valid point near it if its constants disagree."""
+        return self.reconciled(np.nan_to_num(theta)) @ self.projection.T
 
     def predictors(
         self, z: Array, rows: Array | slice = EVERY_ROW, *, compact: bool = False

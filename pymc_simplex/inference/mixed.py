@@ -41,7 +41,8 @@ class MixedEstimate(PointEstimate):
         orders = np.random.default_rng(0).random(effects.shape[:2]).argsort(axis=0)
         root = square_root(extras["effect_cov"])
         effects += extras["effect_mean"] + np.einsum("gab,sgb->sga", root, own[orders])
-        return Draws(np.clip(self.theta + moves, *self.problem.bounds[:2]), [effects])
+        theta = np.clip(self.theta + moves, *self.problem.bounds[:2])
+        return Draws(self.problem.reconciled(theta, ~self.settings.free), [effects])
 
     @cached_property
     def uncertainty(self) -> Uncertainty:

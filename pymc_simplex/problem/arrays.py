@@ -178,6 +178,15 @@ class Problem:
                 bounds.lower[i], bounds.upper[i] = np.sort(constant.link_limits)
         return bounds
 
+    def reconciled(self, theta: Array, given: Array) -> Array:
+        """θ with constants that agree with each other, changed only where it is not ``given``."""
+        places = {constant.name: i for i, constant in self.constants.items()}
+        constants = {name: theta[..., i] for name, i in places.items()}
+        held, theta = [name for name, i in places.items() if given[i]], theta.copy()
+        for name, values in self.family.reconcile(constants, held).items():
+            theta[..., places[name]] = values
+        return theta
+
     def location_shift(self, theta: Array) -> dict[str, Array]:
         constants = {part: theta[..., self.slices[part]] for part in self.family.constant_terms}
         return self.distribution.location_shift(constants)

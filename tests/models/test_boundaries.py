@@ -201,3 +201,22 @@ def test_a_level_of_zeros_in_a_mixed_model_is_named_or_held_by_the_prior():
     assert_allclose(fit.params, model.fit(priors="default", start=near).params, atol=5e-3)
     with pytest.warns(ps.ConvergenceWarning, match=r"No finite estimate exists for arm\[T.c\]"):
         model.fit()
+
+
+@pytest.mark.filterwarnings("ignore:.*estimated at zero")
+def test_close_cutpoints_of_a_mixed_model_give_finite_intervals():
+    data = DATA.assign(ends=DATA.grouped.where(DATA.index < 5, 1.0 * (DATA.grouped > 0.5)))
+    table = ps.OrderedRegression("ends ~ x + (1 | id)", data).fit().effects()
+    assert table.eval("0 < lower < estimate < upper").all()
+
+
+@pytest.mark.filterwarnings("ignore:.*estimated at zero")
+@pytest.mark.parametrize("terms", ["x", "x + (1 | id)"])
+@pytest.mark.parametrize(("name", "value"), [("lower", 3.0), ("upper", -3.0)])
+def test_one_cutpoint_may_be_set_beyond_the_others_usual_place(terms, name, value):
+    model, given = ps.OrderedRegression(f"ends ~ {terms}", DATA), {("cutpoint", name): value}
+    assert_allclose(model.fit(start=given).params, model.fit().params, atol=5e-3)
+    held = model.fit(fixed=given)
+    wide = {("cutpoint", "lower"): -5.0, ("cutpoint", "upper"): 5.0}
+    assert held.converged
+    assert_allclose(held.params, model.fit(fixed=given, start=wide).params, atol=5e-3)

@@ -7,7 +7,7 @@ With s the logistic function, P(0) = s(lower − η) and P(1) = s(η − upper).
 so each cutpoint adds a logistic regression to the log-likelihood, and their gap one more term.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,8 @@ _CUTPOINTS = {
 }
 # The log-odds of an end is sign · (η − its cutpoint).
 _SIGNS = {"zero": -1, "one": 1}
+# Equal cutpoints leave no chance for a value between 0 and 1.
+_LEAST_GAP = 1e-3
 
 
 class Ordered(WithPointMasses):
@@ -65,6 +67,16 @@ class Ordered(WithPointMasses):
             raise ValueError(
                 f"The lower cutpoint ({lower:g}) must lie below the upper ({upper:g})."
             )
+
+    def reconcile(self, constants: Predictors, given: Collection[str]) -> dict[str, Array]:
+        """Reflect a cutpoint that has crossed the other."""
+        if len(self.ends) < 2 or {"lower", "upper"} <= set(given):
+            return {}
+        lower, upper = constants["lower"], constants["upper"]
+        gap = np.maximum(lower - upper, _LEAST_GAP)
+        if "upper" in given:
+            return {"lower": np.where(lower < upper, lower, upper - gap)}
+        return {"upper": np.where(lower < upper, upper, lower + gap)}
 
     def _log_odds(self, eta: Mapping[str, Tensor]) -> dict[str, Tensor]:
         return {end: _SIGNS[end] * (eta["mean"] - eta[cut]) for end, cut in self.cutpoints.items()}
