@@ -47,3 +47,11 @@ def test_a_derivative_is_never_dropped_in_silence():
         derivative(np.asarray, X)
     with pytest.raises(TypeError):
         derivative(np.cumprod, X)
+
+
+def test_an_infinite_slope_counts_only_where_its_argument_moves():
+    with np.errstate(divide="ignore"):
+        slopes = derivative(lambda x: np.sqrt(np.maximum(x, 0)), np.array([-1.0, 0.0, 4.0]))
+    assert_allclose(slopes, [0, np.inf, 0.25])
+    assert_allclose(derivative(lambda b: np.array([0.0, 2.0]) ** b, 3.0), [0, 8 * np.log(2)])
+    assert derivative(lambda a: a**0, 0.0) == 0

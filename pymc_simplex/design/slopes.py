@@ -69,13 +69,41 @@ class _SlopeWalker(Walker):
             positional = [now[k] for k in range(len(args))]
             return as_number(Walker.call(self, node, positional, {k: now[k] for k in options}))
 
-        value, tangent = at({}), 0.0
+        value, tangent = at({}), np.zeros(())
         if not value.ndim:
             return value
         for key, x in moving.items():
-            slopes = _difference(lambda v, key=key: at({key: v}).reshape(len(v), -1), x.value)  # type: ignore[misc]
-            tangent = tangent + (slopes * x.tangent[:, None]).reshape(value.shape)
+
+            def columns(v: Array, key: Any = key) -> Array:
+                return at({key: v}).reshape(len(v), -1)
+
+            slopes, moves = _difference(columns, x.value), x.tangent[:, None]
+            slopes = np.where(moves == 0, 0.0, slopes * moves)
+            if ast.unparse(node.func) in self.context and _has_jump(columns, x.value):
+                slopes[:] = np.nan
+            tangent = tangent + slopes.reshape(value.shape)
         return Dual(value, tangent, x.tag)
+
+
+def _has_jump(function: Callable[[Array], Array], x: Array) -> bool:
+    """Whether a function of single rows jumps between any value and the next larger one.
+
+    Each interval is cut in three, and the third whose change is least like the others' is kept.
+    That excess fades for a continuous function, and tends to the height of a jump.
+    """
+    values, places = np.unique(x, return_inverse=True)
+    low, high = x, values[np.minimum(places + 1, len(values) - 1)]
+    sizes, rows = np.ptp(function(x), axis=0), np.arange(len(x))
+    sizes[sizes == 0] = np.inf
+    for _ in range(30):
+        cuts = np.linspace(low, high, 4)
+        changes = np.diff([function(cut) for cut in cuts], axis=0) / sizes
+        excess = np.abs(changes - np.median(changes, axis=0)).max(axis=2)
+        if not (excess > 1e-4).any():
+            return False
+        third = excess.argmax(axis=0)
+        low, high = cuts[third, rows], cuts[third + 1, rows]
+    return True
 
 
 def _difference(function: Callable[[Array], Array], x: Array) -> Array:

@@ -148,7 +148,11 @@ def _chain_rule(ufunc: Any, values: list[Any], result: Any, k: int, tangent: Any
     if ufunc in (np.add, np.subtract):
         return -tangent if ufunc is np.subtract and k else tangent
     if ufunc in _SLOPES:
-        return tangent * _SLOPES[ufunc][k](*values, result)
+        slope = _SLOPES[ufunc][k](*values, result)
+        if (steep := np.isinf(slope)).any():
+            # What does not move has no effect, as in sqrt(max(x, 0)) for a negative x.
+            slope = np.where(steep & (tangent == 0), 0.0, slope)
+        return tangent * slope
     # Some special functions, such as the inverse of the incomplete gamma function in its shape,
     # have no derivative in closed form. Their arguments have no units, so a fixed step suits them.
     step = 1e-5 * np.maximum(np.abs(value_of(values[k])), 1e-5)
@@ -167,7 +171,11 @@ def _normal_log_density(x: Any) -> Any:
 #: A function's derivative in each argument, from the arguments followed by its result ``f``.
 _SLOPES: dict[Any, tuple[Callable[..., Any], ...]] = {
     np.divide: (lambda a, b, f: 1 / b, lambda a, b, f: -f / b),
-    np.power: (lambda a, b, f: b * a ** (b - 1.0), lambda a, b, f: f * np.log(a)),
+    # The comparisons avoid 0 · ∞ where a is 0: a⁰ is flat in a, and 0ᵇ is flat in b.
+    np.power: (
+        lambda a, b, f: b * (a + ((a == 0) & (b == 0))) ** (b - 1.0),
+        lambda a, b, f: f * np.log(a + (f == 0)),
+    ),
     np.square: (lambda x, f: 2 * x,),
     np.reciprocal: (lambda x, f: -f * f,),
     np.sqrt: (lambda x, f: 0.5 / f,),

@@ -74,11 +74,16 @@ def test_every_result_has_the_slope_of_its_predictions(name):
         "ifelse(x > 0, z, sqrt(z))",
         "pmax(z, 2) + abs(z - 3) + log(z, base=2)",
         "cr(z, 3) + I(z * (k %in% c(1, 2)))",
+        "sqrt(pmax(z - 2, 0))",
+        "root(pmax(z - 2, 0))",
+        "kink(z)",
+        "I((k - 1)^(z / 4))",
         "I((z - mean(z))^2) + scale(as.numeric(z))",
     ],
 )
 def test_a_slope_goes_through_every_term(terms):
-    fit = fitted(f"y ~ {terms}", context={"f": np.tanh})
+    context = {"f": np.tanh, "root": np.sqrt, "kink": lambda v: np.abs(v - 3)}
+    fit = fitted(f"y ~ {terms}", context=context)
     assert_allclose(fit.effects().estimate["z"], slope(fit, DATA, "z"), rtol=1e-4)
 
 
@@ -118,6 +123,13 @@ def test_what_has_no_slope_gets_contrasts(terms, name, pairs):
     table = fit.effects(name)
     assert list(table.index) == [f"{name}: {high} vs {low}" for high, low in pairs]
     assert_allclose(table.estimate, [contrast(fit, DATA, name, *p) for p in pairs], atol=1e-12)
+
+
+@pytest.mark.parametrize("below", ["0", "z + 0.01", "z - 0.01"])
+def test_a_users_function_with_a_jump_gets_the_contrast_of_ifelse(below):
+    context = {"cliff": lambda v, other: np.where(v > 3, v, other)}
+    own = fitted(f"y ~ cliff(z, {below})", context=context).effects()
+    pd.testing.assert_frame_equal(own, fitted(f"y ~ ifelse(z > 3, z, {below})").effects())
 
 
 def test_a_slope_follows_its_units():
