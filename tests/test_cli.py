@@ -313,3 +313,13 @@ def test_real_compositions_with_zero_parts_are_refused(run):
     status, _, err = run(f"fit '{data_file('more/GlacialTills.csv')}' '{formula}' --model sgb")
     assert status == 2
     assert "42 rows (rows 1, 4, 7," in err
+
+
+@pytest.mark.filterwarnings("always::UserWarning")
+def test_an_empty_cell_is_not_called_a_missing_predictor(run):
+    ps.BetaRegression("y ~ g * h", DATA.query("g + h != 'cv'")).fit().save("cells.nc")
+    pd.DataFrame({"g": ["c", "a", None], "h": "v", "y": None}).to_csv("new.csv", index=False)
+    status, _, messages = run("predict cells.nc new.csv")
+    assert status == 0
+    assert "NaN for row 1:" in messages
+    assert "No prediction for row 3, where" in messages

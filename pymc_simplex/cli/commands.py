@@ -16,6 +16,7 @@ from pymc_simplex.cli import output
 from pymc_simplex.cli.arguments import FITTING, MODELS, READING, SAMPLING
 from pymc_simplex.cli.messages import ROW_NUMBERS, flag
 from pymc_simplex.errors import DataError, name_rows, warn
+from pymc_simplex.prediction.new_data import lacks_predictor
 from pymc_simplex.results import Fit, Posterior, load
 from pymc_simplex.results.base import report_of
 from pymc_simplex.tables.options import Options
@@ -61,7 +62,8 @@ def predict(arguments: Namespace) -> None:
         table = result.predict_interval(
             data, arguments.kind, arguments.level, groups=arguments.groups
         )
-    if (gaps := table.isna().all(axis=1)).any():
+    lacking = lacks_predictor(report_of(result).inference.spec, data, arguments.groups)
+    if (gaps := table.isna().all(axis=1) & lacking).any():
         warn(f"No prediction for {name_rows(data.index[gaps])}, where a predictor is missing.")
     text = output.as_csv(data, table)
     if arguments.output is None:

@@ -96,7 +96,8 @@ def _encode(spec: Specification, original: Table, changed: Table, groups: str) -
 def _weighted_total(means: Callable[[Array], Array], weights: Array, draws: Draws) -> Array:
     """Σ weight × mean, from a function that gives each draw's means for a block of rows."""
     blocks = row_blocks(np.arange(len(weights)), len(draws.theta))
-    totals = [np.moveaxis(means(block), 1, -1) @ weights[block] for block in blocks]
+    with np.errstate(invalid="ignore"):  # A row in an empty cell is NaN.
+        totals = [np.moveaxis(means(block), 1, -1) @ weights[block] for block in blocks]
     return sum(totals[1:], totals[0])
 
 

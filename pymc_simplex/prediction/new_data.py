@@ -92,6 +92,11 @@ def request(spec: Specification, data: Any, parts: Collection[str], groups: str)
     return Request(rows, table.index, complete)
 
 
+def lacks_predictor(spec: Specification, frame: pd.DataFrame, groups: str) -> pd.Series:
+    """Whether each row has a missing value in a column that the model predicts from."""
+    return frame.filter(_columns(spec, list(spec.formulas), groups)).isna().any(axis=1)
+
+
 def _columns(spec: Specification, formulas: Sequence[str], groups: str) -> list[str]:
     sources = [variable.source for variable in spec.variables(formulas)]
     if groups == "conditional":

@@ -227,3 +227,15 @@ def test_a_hypothesis_clear_of_the_empty_cells_is_tested():
     assert test.description.endswith("at arm = a")
     assert test.statistic == pytest.approx(ols.f_test("cell[av] = cell[au]").fvalue)
     assert ps.BetaRegression("y ~ arm * h", NO_REFERENCE).fit().wald_test(["h", "arm:h"]).df == 2
+
+
+@pytest.mark.parametrize(
+    "model", [ps.OrderedRegression, partial(ps.InflatedRegression, zero="mean")]
+)
+def test_an_empty_cell_brings_no_warning_from_numpy(model, tmp_path):
+    fit = model("ends ~ arm * h", EMPTY).fit()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert fit.effects().estimate.isna().tolist() == [False, True, True]
+        fit.dashboard(tmp_path / "report.html")
+    assert RuntimeWarning not in {warning.category for warning in caught}
