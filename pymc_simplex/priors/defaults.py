@@ -1,12 +1,13 @@
 """Default priors, and the user's overrides of them."""
 
+import difflib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from pymc_simplex._typing import Array, Label
-from pymc_simplex.errors import check_choice, listing, suggestion
+from pymc_simplex.errors import check_choice, listing
 from pymc_simplex.priors.prior import AdjustedPrior, Prior
 from pymc_simplex.problem.arrays import Problem
 from pymc_simplex.problem.group_covariance import loading_factor
@@ -84,5 +85,9 @@ def unknown_key(option: str, key: Any, problem: Problem, *, parts: bool = False)
     """A message that lists the keys which the option does take."""
     valid = [*(map(repr, problem.terms) if parts else ()), *map(repr, problem.labels)]
     term = key[-1] if isinstance(key, tuple) and key else key
-    close = suggestion(term, [label[1] for label in problem.labels] + list(problem.terms))
+    by_name: dict[str, list[Any]] = {part.lower(): [part] for part in problem.terms if parts}
+    for label in problem.labels:
+        by_name.setdefault(label[1].lower(), []).append(label)
+    names = difflib.get_close_matches(str(term).lower(), by_name, n=1)
+    close = f" Did you mean {' or '.join(map(repr, by_name[names[0]]))}?" if names else ""
     return f"{option} has the unknown key {key!r}.{close} The valid keys are {listing(valid, 60)}."

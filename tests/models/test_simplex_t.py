@@ -202,3 +202,9 @@ def test_prior_draws_respect_the_limit():
 def test_the_car_task_posterior_is_clean():
     model = ps.SimplexTRegression("probability ~ task + NFCCscale", real_data("more/CarTask"))
     assert_clean(model.sample(random_seed=1, progressbar=False), 1500)
+
+
+@pytest.mark.parametrize("key", ["nu", "Nu", ("mean", "nu")])
+def test_a_wrong_key_is_offered_the_whole_label(key):
+    with pytest.raises(ValueError, match=r"Did you mean \('shape', 'nu'\)\?"):
+        fitted(fixed={key: 4})
