@@ -119,6 +119,10 @@ class Family(ABC):
     def check_fixed(self, fixed: Mapping[Label, float]) -> None:  # noqa: B027
         """Refuse held values of the constants that contradict each other."""
 
+    def reconcile(self, constants: Predictors, given: Collection[str]) -> dict[str, Array]:
+        """New values for constants that contradict each other. Those ``given`` must not move."""
+        return {}
+
     def contains(self, other: "Family") -> bool:
         """Whether the other family is this one, or this one with a constant on its limit."""
         return (self.key, self.options()) == (other.key, other.options())
@@ -135,6 +139,10 @@ class Family(ABC):
         self, y: Array, names: Sequence[str], index: pd.Index, is_single: bool
     ) -> list[str]:
         """Warnings about a valid response, which ``is_single`` if it came from 32-bit floats."""
+        return []
+
+    def divergence(self, eta: Predictors) -> list[str]:
+        """Why a search that stopped at these predictors found no maximum, if the family knows."""
         return []
 
     def informative(self, y: Array, predictor: str) -> Array | None:

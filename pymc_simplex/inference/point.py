@@ -69,7 +69,10 @@ class PointEstimate(Inference):
 
     @property
     def cautions(self) -> list[str]:
-        return [*self.spec.cautions, *self.estimate.cautions]
+        found = [*self.spec.cautions, *self.estimate.cautions]
+        if not self.estimate.converged:
+            found += self.family.divergence(self.problem.predictors(self.theta))
+        return found
 
     @cached_property
     @one_blas_thread

@@ -8,6 +8,7 @@ from pymc_simplex.design.table import as_frame
 from pymc_simplex.errors import FormulaError
 from pymc_simplex.families import Inflated, Law, Ordered
 from pymc_simplex.models.base import LikelihoodModel, mean_size, proportion_design
+from pymc_simplex.problem.heaps import adapt
 from pymc_simplex.problem.specification import Specification
 
 
@@ -50,8 +51,8 @@ class InflatedRegression(LikelihoodModel):
         design = proportion_design(
             formula, frame, context, law.parts, parts, weights=weights, cluster=cluster
         )
-        y = design.numbers(design.response[0])
-        super().__init__(Specification(design, Inflated.for_response(law, y, mean_size(design))))
+        y, law = design.numbers(design.response[0]), adapt(law, design, mean_size(design))
+        super().__init__(Specification(design, Inflated.for_response(law, y)))
 
 
 class ZOISRegression(InflatedRegression):
@@ -111,8 +112,8 @@ class OrderedRegression(LikelihoodModel):
         design = proportion_design(
             formula, data, context, law.parts, weights=weights, cluster=cluster
         )
-        y = design.numbers(design.response[0])
-        super().__init__(Specification(design, Ordered.for_response(law, y, mean_size(design))))
+        y, law = design.numbers(design.response[0]), adapt(law, design, mean_size(design))
+        super().__init__(Specification(design, Ordered.for_response(law, y)))
 
 
 def _one_sided(name: str, formula: str) -> str:

@@ -60,8 +60,8 @@ class Law(ProportionDistribution):
         """The dispersion in proportion to the errors' squares, if its estimate is close to χ²."""
         return None if self.scale_part is None else np.exp(eta[self.scale_part])
 
-    def adapted(self, y: Array, coefficients: int) -> Self:
-        """The law to fit to these values, with this many coefficients in the mean."""
+    def adapted(self, exact_odds: Callable[[], float]) -> Self:
+        """The law to fit, given a way to find the odds of a row that the mean fits exactly."""
         return self
 
     def describe(self, part: str) -> str:
