@@ -8,13 +8,14 @@ from scipy import special
 from pymc_simplex.diagnostics.checks.evidence import Evidence, critical_z, ratio
 from pymc_simplex.diagnostics.checks.outcome import Item
 from pymc_simplex.diagnostics.checks.rows import Sample, Scores
+from pymc_simplex.errors import count
 from pymc_simplex.fitting.sandwich import units_and_coefficients
 from pymc_simplex.fitting.scoring.likelihood import dispersion_inflation
 
 _Z = float(special.ndtri(0.975))
 # Errors too small by this factor make a test at 5% reject 9% of the time. That keeps the rate under
 # twice the nominal one, with some room for the factor's being an estimate.
-_MOST_FACTOR = 1.15
+_MOST_FACTOR = _Z / float(special.ndtri(1 - 0.09 / 2))
 # The edge of Bradley's (1978) liberal criterion for a test at 5%.
 _MOST_SIZE = 0.075
 # The usual rule for the sandwich, which clusters of unequal size need more than the formula says.
@@ -82,33 +83,67 @@ def _understated_terms(
     yield Item("errors of terms", _FACTOR, float(factor), _MOST_FACTOR, finding)
 
 
-def too_few(evidence: Evidence) -> Iterator[Item]:
-    """How often a normal test rejects, if its statistic is t on n − k degrees of freedom.
-
-    A variance that divides by n, and not by n − k, makes the statistic larger still.
-    """
-    if evidence.cov_type in ("posterior", "bias_reduced"):
+def too_few(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Iterator[Item]:
+    """How often the fit's test rejects, if its statistic is t on n − k degrees of freedom."""
+    if evidence.cov_type == "posterior":
         return
     problem, noun = evidence.problem, evidence.units.noun
     n, k = units_and_coefficients(problem, evidence.settings.free)
-    remedy = "use fit(cov_type='bias_reduced')" if n > k else "use a mixed model"
     if problem.blocks:
-        k, remedy = _between_groups(evidence), "use sample()"
+        k = _between_groups(evidence)
         if k < 2 and not evidence.is_sandwich:
             return
-    df = max(n - k, 1)
-    is_corrected = (
-        not evidence.is_sandwich
-        and not evidence.is_observed
-        and dispersion_inflation(problem, evidence.settings, problem.y) is not None
+    effective = min(_effective_rows(n, sample, own) for own in scores) if noun == "row" else n
+    # The bias-reduced test allows for n and k, but not for a smaller effective number.
+    reduced = _size(effective, k, float(special.stdtrit(max(n - k, 1), 0.975)), _share(n, k))
+    if evidence.cov_type == "bias_reduced":
+        size = reduced
+    else:
+        size = _size(effective, k, _Z, _share(effective, k) if _is_corrected(evidence) else 1.0)
+    is_few = size > _MOST_SIZE or (
+        noun == "cluster" and n < _FEW_CLUSTERS and evidence.cov_type != "bias_reduced"
     )
-    size = float(2 * special.stdtr(df, -_Z * (1 if is_corrected else np.sqrt(df / n))))
-    is_few = size > _MOST_SIZE or (noun == "cluster" and n < _FEW_CLUSTERS)
+    remedy, units = "use fit(cov_type='bias_reduced')", f"{n} {noun}s"
+    if problem.blocks:
+        remedy = "use sample()"
+    elif n <= k:
+        remedy = "use a mixed model"
+    elif reduced > _MOST_SIZE:
+        remedy = problem.family.misfit_remedy
+        units = f"about {effective:.0f} of the {n} rows carrying the information"
     finding = (
-        f"With only {n} {noun}s for the mean's coefficients, a test at 5% rejects a true null "
-        f"{size:.0%} of the time or more; {remedy}."
+        f"With only {units}, and {count(k, 'coefficient')} to learn from them, a test at 5% "
+        f"rejects a true null {size:.0%} of the time or more; {remedy}."
     )
     yield Item("sample size", "size of a test at 5%", size, _MOST_SIZE, finding if is_few else "")
+
+
+def _share(n: float, k: int) -> float:
+    """What a variance that divides by n keeps of its true value."""
+    return max(n - k, 1) / max(n, 1)
+
+
+def _size(n: float, k: int, critical: float, allowed_for: float) -> float:
+    """The size of a test whose variance has been divided by the share that it allows for."""
+    return float(2 * special.stdtr(max(n - k, 1), -critical * np.sqrt(_share(n, k) / allowed_for)))
+
+
+def _is_corrected(evidence: Evidence) -> bool:
+    """Whether the errors come from a dispersion that divides by n − k."""
+    if evidence.is_sandwich or evidence.is_observed:
+        return False
+    return dispersion_inflation(evidence.problem, evidence.settings, evidence.problem.y) is not None
+
+
+def _effective_rows(n: int, sample: Sample, own: Scores) -> float:
+    """Kish's number for the observed information J, apart from what the design makes uneven.
+
+    In a linear model J is fixed, and this is n. With very light or heavy tails a few rows hold
+    most of it, and the log-likelihood is then far from quadratic.
+    """
+    total = sample.counts @ own.observed
+    noise = own.observed - own.expected * total / (sample.counts @ own.expected)
+    return float(1 / (1 / n + sample.counts @ noise**2 / total**2))
 
 
 def _between_groups(evidence: Evidence) -> int:

@@ -25,16 +25,21 @@ def handful(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Ite
     terms = [term for own in scores for term in own.terms]
     if not terms:
         return
-    shifts = np.hstack([_shifts(evidence, sample, own) for own in scores])
+    shifts, losses = np.concatenate([_deletions(evidence, sample, own) for own in scores], axis=2)
     reach = np.abs(shifts).max(axis=1)
     rows = np.argpartition(-reach, min(_HANDFUL, len(reach) - 1))[:_HANDFUL]
     rows = rows[reach[rows] >= reach.max() / 5]
-    moves, limit = np.abs(shifts[rows].sum(axis=0)), _FOR_ANY
+
+    def moves_without(rows: Array) -> Array:
+        # In the errors of the fit without them, since losing precision is no sign of a fault.
+        return np.abs(shifts[rows].sum(axis=0)) / np.sqrt(1 + losses[rows].sum(axis=0))
+
+    moves, limit = moves_without(rows), _FOR_ANY
     suspects = rows[np.abs([own.residual[rows] for own in scores]).max(axis=0) > _SUSPECT]
     if moves.max() <= limit and np.abs(shifts[suspects]).sum(axis=0).max() > _FOR_OUTLIERS:
         outliers = suspects[_is_outlier(evidence, sample, suspects)]
-        if (own := np.abs(shifts[outliers].sum(axis=0))).max() > _FOR_OUTLIERS:
-            rows, moves, limit = outliers, own, _FOR_OUTLIERS
+        if moves_without(outliers).max() > _FOR_OUTLIERS:
+            rows, moves, limit = outliers, moves_without(outliers), _FOR_OUTLIERS
     size, finding = float(moves.max()), ""
     if size > limit:
         labels = evidence.problem.row_labels[np.sort(sample.positions[rows])]
@@ -46,16 +51,20 @@ def handful(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Ite
     yield Item("influence", "standard errors that a few rows make", size, limit, finding)
 
 
-def _shifts(evidence: Evidence, sample: Sample, own: Scores) -> Array:
-    """Each row's DFBETAS. A row that alone determines a coefficient has none."""
-    rest = np.where(own.leverage < 1 - 1e-8, 1 - own.leverage, 0.0)
-    changes = own.gains * ratio(own.score, rest)[:, None]
-    variances = (sample.counts * own.expected) @ own.gains**2
+def _deletions(evidence: Evidence, sample: Sample, own: Scores) -> Array:
+    """Each row's DFBETAS, and the share by which its loss would raise each variance.
+
+    A row that alone determines a coefficient has neither.
+    """
+    growth = ratio(np.ones(len(own.score)), np.where(own.leverage < 1 - 1e-8, 1 - own.leverage, 0))
+    squares = own.gains**2
+    variances = (sample.counts * own.expected) @ squares
     if evidence.is_sandwich:
-        corrected = evidence.cov_type == "bias_reduced"
-        terms = changes if corrected else own.gains * own.score[:, None]
-        variances = np.maximum(variances, sample.counts @ terms**2)
-    return changes * ratio(np.ones_like(variances), np.sqrt(variances))
+        score = own.score * growth if evidence.cov_type == "bias_reduced" else own.score
+        variances = np.maximum(variances, (sample.counts * score**2) @ squares)
+    precisions = ratio(np.ones_like(variances), variances)
+    shifts = own.gains * (own.score * growth)[:, None] * np.sqrt(precisions)
+    return np.stack([shifts, squares * (own.expected * growth)[:, None] * precisions])
 
 
 def _is_outlier(evidence: Evidence, sample: Sample, rows: Array) -> Array:

@@ -18,7 +18,7 @@ def run_checks(evidence: Evidence) -> Check:
                 *means.bias(evidence),
                 *means.ends(evidence),
                 *errors.understated(evidence, sample, scores),
-                *errors.too_few(evidence),
+                *errors.too_few(evidence, sample, scores),
                 *handful(evidence, sample, scores),
             )
         )
