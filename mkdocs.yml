@@ -41,6 +41,7 @@ nav:
   - Start:
       - index.md
       - choosing.md
+      - comparing.md
       - formulas.md
       - files.md
       - data.md
@@ -49,12 +50,12 @@ nav:
       - simplex-t.md
       - zeros-and-ones.md
       - quasi-beta.md
-      - comparing.md
       - gee.md
       - groups.md
       - compositions.md
   - Analysis:
       - results.md
+      - checks.md
       - priors.md
       - sampling.md
       - many.md

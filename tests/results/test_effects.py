@@ -52,6 +52,8 @@ def test_a_posteriors_slope_summarises_its_draws():
 @pytest.mark.parametrize("name", [n for n, (_, predicts) in make.RESULTS.items() if predicts])
 def test_every_result_has_the_slope_of_its_predictions(name):
     result, data = make.load(name), make.training()
+    if name == "empty_cell":
+        data = data.assign(h=data.h.mask(data.g == "a", "u"))
     weights = data.k if "Weights" in result.summary().facts else None
     for groups in ("conditional", "typical", "population") if "mixed" in name else ["conditional"]:
         table = result.effects("x", groups=groups)
