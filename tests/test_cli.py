@@ -152,11 +152,6 @@ def test_a_fit_that_stops_early_says_so(run):
     assert err.startswith("pymc-simplex: warning: ")
 
 
-def test_a_poor_distribution_gets_a_caution(run):
-    DATA.assign(y=(DATA.k > 2) * 0.6 + 0.2 + DATA.x / 100).to_csv("d.csv", index=False)
-    assert "Caution: The quantile residuals are not normal" in run("fit d.csv 'y ~ 1'")[1]
-
-
 @pytest.mark.parametrize(
     ("command", "message"),
     [

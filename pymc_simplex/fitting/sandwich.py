@@ -41,11 +41,14 @@ class Units(NamedTuple):
 
     def totals(self, values: Array) -> Array:
         """Each unit's sum of a vector, or of each column of a matrix."""
-        if self.codes is None or not values.size:
+        if self.codes is None:
             return values
         if values.ndim == 1:
             return np.bincount(self.codes, values)
-        return np.column_stack([np.bincount(self.codes, column) for column in values.T])
+        totals = np.empty((len(self.labels), values.shape[1]))
+        for k, column in enumerate(values.T):
+            totals[:, k] = np.bincount(self.codes, column)
+        return totals
 
 
 def filling(

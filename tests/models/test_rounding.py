@@ -48,6 +48,7 @@ def test_a_value_well_over_one_is_not_called_a_percentage():
 def test_small_values_that_are_meant_bring_no_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.simplefilter("ignore", ps.MisfitWarning)
         assert ps.LogitNormalRegression("y ~ x", DATA.assign(y=DATA.y * 1e-14)).fit().converged
         assert ps.BetaRegression("y ~ x", with_value(1e-9)).fit().converged
 

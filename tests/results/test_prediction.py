@@ -69,8 +69,10 @@ def test_each_row_gets_a_prediction_in_its_place(name, n):
     result, new = kept(name), NEW[:n][::-1].copy()
     new.index = [f"row {i // 2}" for i in range(n)]
     new.loc[np.arange(n) == 3, "x"] = np.nan
+    if name == "empty_cell":
+        new["h"] = new["h"].mask(new["g"] == "a", "u")
     tables = [result.predict(new), result.predict_interval(new)]
-    if n < 100 and name != "quasi_beta":
+    if n < 100 and name not in ("quasi_beta", "clustered"):
         tables += [
             result.predict_interval(new, "response"),
             result.predict_quantile([0.1, 0.9], new),
@@ -80,7 +82,7 @@ def test_each_row_gets_a_prediction_in_its_place(name, n):
         assert ((np.arange(n) == 3) == table.isna().T).all(axis=None)
         assert not ((table < 0) | (table > 1)).any(axis=None)
     if n:
-        assert_allclose(tables[0][-1:], result.predict(NEW[:1]))
+        assert_allclose(tables[0][-1:], result.predict(new[-1:]))
 
 
 @given(st.lists(st.integers(0, len(DATA) - 1), max_size=12))

@@ -18,8 +18,9 @@ _Z = float(special.ndtri(0.975))
 _MOST_FACTOR = _Z / float(special.ndtri(1 - 0.09 / 2))
 # The edge of Bradley's (1978) liberal criterion for a test at 5%.
 _MOST_SIZE = 0.075
-# The usual rule for the sandwich, which clusters of unequal size need more than the formula says.
-_FEW_CLUSTERS = 30
+# The usual rule for the normal in place of t, and for the sandwich. With fewer, the formula is too
+# kind to clusters of unequal size, and the residuals cannot show that the variance is wrong.
+_FEW = 30
 _FACTOR = "times too small"
 
 
@@ -32,9 +33,11 @@ def _remedy(evidence: Evidence) -> str:
 def understated(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Iterator[Item]:
     """The sandwich's error over the model's, for a predictor that is unrelated to everything.
 
-    With s and J the rows' scores and observed information, such a predictor's coefficient has the
-    variance Σs²/(ΣJ)², in units of its own. The model reports 1/ΣR, where R is the information
-    that it uses. Group effects have absorbed part of each score, which their variance gives back.
+    With s, J and h the rows' scores, observed information and leverages, such a predictor's
+    coefficient has the variance Σs²/(ΣJ(1 − h))², in units of its own. The model reports
+    1/ΣR(1 − h), where R is the information that it uses. A right model has the ratio n/(n − k),
+    which is left to ``too_few``. Group effects have absorbed part of each score, which their
+    variance gives back.
     """
     if evidence.is_sandwich:
         return
@@ -44,8 +47,10 @@ def understated(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) ->
         spread = own.score**2
         if evidence.effect_variance is not None:
             spread = spread + own.expected**2 * evidence.effect_variance[sample.positions]
-        curvature = sample.counts @ own.observed
-        squares.append((sample.counts @ spread) * (sample.counts @ reported) / curvature**2)
+        kept = sample.counts * (1 - own.leverage)
+        share = 1 - (sample.counts @ own.leverage) / (sample.counts @ (own.expected > 0))
+        variance = (sample.counts @ spread) / (kept @ own.observed) ** 2
+        squares.append(variance * (kept @ reported) * share)
     factor = float(np.sqrt(np.mean(squares)))
     finding = (
         f"The standard errors are about {factor:.2g} times too small, so a test at 5% rejects a "
@@ -100,9 +105,9 @@ def too_few(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Ite
         size = reduced
     else:
         size = _size(effective, k, _Z, _share(effective, k) if _is_corrected(evidence) else 1.0)
-    is_few = size > _MOST_SIZE or (
-        noun == "cluster" and n < _FEW_CLUSTERS and evidence.cov_type != "bias_reduced"
-    )
+    is_few = size > _MOST_SIZE
+    if evidence.cov_type != "bias_reduced" and not problem.blocks:
+        is_few = is_few or (n - k if noun == "row" else n) < _FEW
     remedy, units = "use fit(cov_type='bias_reduced')", f"{n} {noun}s"
     if problem.blocks:
         remedy = "use sample()"
