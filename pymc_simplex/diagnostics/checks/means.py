@@ -28,7 +28,7 @@ def bias(evidence: Evidence) -> Iterator[Item]:
     if weights is not None:
         errors = {name: error * weights for name, error in errors.items()}
     terms, rows = evidence.coefficients(part)
-    white = whitening(x.T @ x if weights is None else (x.T * weights) @ x)
+    white = whitening(_gram(evidence, part))
     to_slopes = white @ (rows @ white).T
     overall = []
     along: list[tuple[float, float, str, str]] = []
@@ -36,8 +36,8 @@ def bias(evidence: Evidence) -> Iterator[Item]:
         totals = evidence.units.totals(error)
         overall.append((_z(totals.sum(), totals @ totals), totals.sum() / len(x), name))
         slopes = error @ x @ to_slopes
-        z = _z(slopes, ((_filling(x, error, evidence.units) @ to_slopes) * to_slopes).sum(axis=0))
-        along += zip(z, slopes, [name] * len(terms), terms, strict=True)
+        variances = ((_filling(x, error, evidence.units) @ to_slopes) * to_slopes).sum(axis=0)
+        along += zip(_z(slopes, variances), slopes, [name] * len(terms), terms, strict=True)
 
     (z, gap, name), limit = max(overall), critical_z(len(overall))
     finding = (
@@ -53,6 +53,15 @@ def bias(evidence: Evidence) -> Iterator[Item]:
             f"{family.misfit_remedy}."
         )
         yield Item("terms", _DISTANCE, float(z), limit, finding if z > limit else "")
+
+
+def _gram(evidence: Evidence, part: str) -> Array:
+    """XᵀWX, which is known already if all rows count alike."""
+    problem, linear = evidence.problem, evidence.linear
+    x, own = linear.matrices[part], linear.slices[part]
+    if problem.weights is None and problem.family.informative(problem.y, part) is None:
+        return len(x) * linear.metric[own, own]
+    return (x.T if problem.weights is None else x.T * problem.weights) @ x
 
 
 def _filling(x: Array, error: Array, units: Units) -> Array:
