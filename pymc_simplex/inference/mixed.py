@@ -23,9 +23,10 @@ class MixedEstimate(PointEstimate):
         return Draws(self.theta[None], [self.estimate.extras["effect_mean"][None]])
 
     @property
-    def effect_variance(self) -> Array:
+    def effect_variances(self) -> dict[str, Array]:
         z, codes = self.problem.rows.loadings[0], self.problem.rows.codes[0]
-        return np.einsum("ia,iab,ib->i", z, self.estimate.extras["effect_cov"][codes], z)
+        cov = self.estimate.extras["effect_cov"][codes]
+        return {"mean": np.maximum(np.einsum("ia,iab,ib->i", z, cov, z), 0)}
 
     @cached_property
     def _root(self) -> Array:

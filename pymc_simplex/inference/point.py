@@ -86,7 +86,7 @@ class PointEstimate(Inference):
             or bool(problem.blocks)
         )
         return run_checks(
-            Evidence(problem, settings, eta, self.expected(eta), is_observed, self.effect_variance)
+            Evidence(problem, settings, eta, self.expected(eta), is_observed, self.effect_variances)
         )
 
     @property
@@ -95,9 +95,9 @@ class PointEstimate(Inference):
         return super().findings if self.estimate.converged else []
 
     @property
-    def effect_variance(self) -> Array | None:
-        """The variance of each row's predictor for the mean, from not knowing its effects."""
-        return None
+    def effect_variances(self) -> dict[str, Array]:
+        """For each part with group effects, the variance that they leave in each row."""
+        return {}
 
     @property
     def size(self) -> int:

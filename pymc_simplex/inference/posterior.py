@@ -99,12 +99,14 @@ class PosteriorSample(Inference):
 
     @cached_property
     def check(self) -> Check:
-        eta, variance = self.fitted, None
-        if self.problem.blocks:
-            part, blocks = self.family.parts[0], self._row_blocks(self.central.thin(200))
-            variance = np.concatenate([own[part].var(axis=0) for _, own in blocks])
+        eta, draws, variances = self.fitted, self.central.thin(200), {}
+        for part in {part for block in self.problem.blocks for part in block.parts}:
+            blocks = self._row_blocks(draws)
+            variances[part] = np.concatenate([own[part].var(axis=0) for _, own in blocks])
         settings = Settings(self.fixed, self.fixed, "posterior")
-        return run_checks(Evidence(self.problem, settings, eta, self.expected(eta), True, variance))
+        return run_checks(
+            Evidence(self.problem, settings, eta, self.expected(eta), True, variances)
+        )
 
     def response_draws(self, forecast: Forecast) -> Draws:
         return self.central.thin(FEWER_DRAWS)

@@ -16,6 +16,8 @@ _Z = float(special.ndtri(0.975))
 # Errors too small by this factor make a test at 5% reject 9% of the time. That keeps the rate under
 # twice the nominal one, with some room for the factor's being an estimate.
 _MOST_FACTOR = _Z / float(special.ndtri(1 - 0.09 / 2))
+# With group effects the factor rests on a normal approximation to them, and needs more room.
+_MOST_MIXED_FACTOR = 1.25
 # The edge of Bradley's (1978) liberal criterion for a test at 5%.
 _MOST_SIZE = 0.075
 # The usual rule for the normal in place of t, and for the sandwich. With fewer, the formula is too
@@ -36,28 +38,26 @@ def understated(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) ->
     With s, J and h the rows' scores, observed information and leverages, such a predictor's
     coefficient has the variance Σs²/(ΣJ(1 − h))², in units of its own. The model reports
     1/ΣR(1 − h), where R is the information that it uses. A right model has the ratio n/(n − k),
-    which is left to ``too_few``. Group effects have absorbed part of each score, which their
-    variance gives back.
+    which is left to ``too_few``. With group effects, s² and J are averaged over those, and then
+    agree under a right model (Louis 1982).
     """
     if evidence.is_sandwich:
         return
     squares = []
     for own in scores:
         reported = own.observed if evidence.is_observed else own.expected
-        spread = own.score**2
-        if evidence.effect_variance is not None:
-            spread = spread + own.expected**2 * evidence.effect_variance[sample.positions]
         kept = sample.counts * (1 - own.leverage)
         share = 1 - (sample.counts @ own.leverage) / (sample.counts @ (own.expected > 0))
-        variance = (sample.counts @ spread) / (kept @ own.observed) ** 2
+        variance = (sample.counts @ own.square) / (kept @ own.observed) ** 2
         squares.append(variance * (kept @ reported) * share)
     factor = float(np.sqrt(np.mean(squares)))
     finding = (
         f"The standard errors are about {factor:.2g} times too small, so a test at 5% rejects a "
         f"true null {2 * special.ndtr(-_Z / factor):.0%} of the time or more; {_remedy(evidence)}."
     )
-    yield Item("errors", _FACTOR, factor, _MOST_FACTOR, finding if factor > _MOST_FACTOR else "")
-    if factor <= _MOST_FACTOR:
+    limit = _MOST_MIXED_FACTOR if evidence.problem.blocks else _MOST_FACTOR
+    yield Item("errors", _FACTOR, factor, limit, finding if factor > limit else "")
+    if factor <= limit:
         yield from _understated_terms(evidence, sample, scores)
 
 

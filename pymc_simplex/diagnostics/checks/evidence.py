@@ -1,5 +1,6 @@
 """What the checks are given."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,8 +27,8 @@ class Evidence:
     expected: Array  #: Each row's fitted mean, over all groups.
     #: Whether the errors come from the observed information, and not the expected.
     is_observed: bool
-    #: The variance of each row's predictor for the mean that comes from not knowing its effects.
-    effect_variance: Array | None = None
+    #: For each part with group effects, the variance that they leave in each row's predictor.
+    effect_variances: Mapping[str, Array]
 
     @cached_property
     def linear(self) -> Linear:

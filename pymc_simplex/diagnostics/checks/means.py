@@ -30,11 +30,11 @@ def bias(evidence: Evidence) -> Iterator[Item]:
     terms, rows = evidence.coefficients(part)
     white = whitening(_gram(evidence, part))
     to_slopes = white @ (rows @ white).T
-    overall = []
+    overall: list[tuple[float, float, str]] = []
     along: list[tuple[float, float, str, str]] = []
     for name, error in errors.items():
         totals = evidence.units.totals(error)
-        overall.append((_z(totals.sum(), totals @ totals), totals.sum() / len(x), name))
+        overall.append((float(_z(totals.sum(), totals @ totals)), totals.sum() / len(x), name))
         slopes = error @ x @ to_slopes
         variances = ((_filling(x, error, evidence.units) @ to_slopes) * to_slopes).sum(axis=0)
         along += zip(_z(slopes, variances), slopes, [name] * len(terms), terms, strict=True)
@@ -48,8 +48,8 @@ def bias(evidence: Evidence) -> Iterator[Item]:
     if along:
         (z, gap, name, term), limit = max(along), critical_z(len(along))
         finding = (
-            f"The fitted {name} changes by {abs(gap):.2g} {'less' if gap > 0 else 'more'} with "
-            f"each unit of {term} than the data do, which is {z:.1f} standard errors; "
+            f"The slope of the fitted {name} along {term} is {abs(gap):.2g} too "
+            f"{'low' if gap > 0 else 'high'}, which is {z:.1f} standard errors; "
             f"{family.misfit_remedy}."
         )
         yield Item("terms", _DISTANCE, float(z), limit, finding if z > limit else "")

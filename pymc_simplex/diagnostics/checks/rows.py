@@ -3,15 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from pymc_simplex._typing import Array, Predictors
 from pymc_simplex.diagnostics.checks.evidence import Evidence, ratio
 from pymc_simplex.fitting.sandwich import Units
 from pymc_simplex.numerics.covariance import whitening
+from pymc_simplex.numerics.quadrature import hermite_rule
 
 # With more rows, this many at even steps stand for the rest, beside the most extreme.
 _SAMPLE = 10_000
 _EXTREMES = 100
+# More would reach into the normal's tails, which the effects under a light-tailed law lack.
+_NODES = 3
 
 
 class Sample(NamedTuple):
@@ -49,8 +53,8 @@ def _extreme_rows(y: Array) -> Array:
 class Scores(NamedTuple):
     """For one predictor of the mean, with the sampling weights applied."""
 
-    part: str
     score: Array
+    square: Array  #: With group effects, this exceeds the square of ``score`` by its variance.
     expected: Array
     observed: Array
     terms: list[str]
@@ -63,11 +67,15 @@ class Scores(NamedTuple):
 def scores_of(evidence: Evidence, sample: Sample) -> list[Scores]:
     problem, family = evidence.problem, evidence.problem.family
     weights = 1.0 if problem.weights is None else problem.weights[sample.positions]
-    _, score, observed = family.derivatives(sample.y, sample.eta, "observed")
+    terms_at_effects = family.derivatives(sample.y, sample.eta, "observed")
     expected = family.information(sample.y, sample.eta)
     found = []
     for part in evidence.mean_parts:
-        s, i, j = np.broadcast_arrays(score[part], expected[part, part], observed[part, part])
+        s, j = terms_at_effects.score[part], terms_at_effects.information[part, part]
+        square = s**2
+        if part in evidence.effect_variances:
+            s, square, j = _over_effects(evidence, sample, part)
+        s, i, j = np.broadcast_arrays(s, expected[part, part], j)
         terms, rows = evidence.coefficients(part)
         residual = ratio(s, np.sqrt(i))
         x, i = evidence.linear.matrices[part][sample.positions], i * weights
@@ -77,8 +85,19 @@ def scores_of(evidence: Evidence, sample: Sample) -> list[Scores]:
         x = x @ white
         leverage = i * np.einsum("ij,ij->i", x, x)
         gains = x @ (rows @ white).T
-        found.append(Scores(part, s * weights, i, j * weights, terms, gains, leverage, residual))
+        s, square, j = s * weights, square * weights**2, j * weights
+        found.append(Scores(s, square, i, j, terms, gains, leverage, residual))
     return found
+
+
+def _over_effects(evidence: Evidence, sample: Sample, part: str) -> tuple[Array, Array, Array]:
+    """The means of s, s² and J over each row's effects, taken to be normal given the data."""
+    nodes, log_weights = hermite_rule(_NODES, 1)
+    moved = sample.eta[part] + nodes * np.sqrt(evidence.effect_variances[part])
+    terms = evidence.problem.family.derivatives(sample.y, {**sample.eta, part: moved}, "observed")
+    weights, score = special.softmax(log_weights), terms.score[part]
+    observed = np.broadcast_to(terms.information[part, part], score.shape)
+    return weights @ score, weights @ score**2, weights @ observed
 
 
 def _within_groups(x: Array, weights: Array, units: Units) -> Array:
