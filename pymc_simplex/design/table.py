@@ -88,7 +88,9 @@ def _from_arrow_column(column: Any) -> Any:
     with suppress(ValueError):
         series = column.to_pandas()
         if isinstance(series.dtype, pd.CategoricalDtype):
-            return _in_order(series.array)
+            # Early releases of polars do not mark an Enum as ordered.
+            is_enum = str(getattr(column, "dtype", "")).startswith("Enum")
+            return series.array.as_ordered() if is_enum else _in_order(series.array)
         if series.dtype != np.float64 or not may_have_merged(series.to_numpy()):
             return series.array
     return column.to_pylist() if hasattr(column, "to_pylist") else column.to_list()

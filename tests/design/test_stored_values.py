@@ -78,7 +78,10 @@ ZONES = ["Europe/Berlin", "America/Los_Angeles", "dateutil/Asia/Tokyo", "+05:30"
     ],
 )
 def test_dates_are_compared_on_their_own_clocks(term, zone):
-    zoned = DATA.assign(day=CLOCK.dt.tz_localize(zone))
+    try:
+        zoned = DATA.assign(day=CLOCK.dt.tz_localize(zone))
+    except AttributeError:
+        pytest.skip("this pandas cannot read this dateutil's zones")
     assert_array_equal(design(term, zoned), design(term, DATA.assign(day=CLOCK)))
 
 
@@ -132,7 +135,12 @@ ENUM = pl.from_pandas(DATA[["y", "g"]]).cast({"g": pl.Enum(ORDER)})
         {"y": DATA.y, "g": pa.table(ORDERED)["g"]},
         ENUM,
         ENUM.to_dict(),
-        ENUM.to_pandas(use_pyarrow_extension_array=True),
+        pytest.param(
+            ENUM.to_pandas(use_pyarrow_extension_array=True),
+            marks=pytest.mark.skipif(
+                not ENUM["g"].to_arrow().type.ordered, reason="this polars drops the order itself"
+            ),
+        ),
     ],
 )
 def test_an_ordered_dictionary_keeps_its_order(data):
@@ -140,8 +148,11 @@ def test_an_ordered_dictionary_keeps_its_order(data):
     assert_array_equal(design("I(g > 'a')", data).iloc[:, 1], DATA.g == "b")
 
 
+WIDEST = getattr(pl, "Int128", pl.Int64)  # Early releases have no wider integer.
+
+
 @pytest.mark.parametrize(
-    "dtype", [pl.UInt8, pl.Int128, pl.Float32, pl.Decimal(9, 2), pl.Date, pl.Duration("ms")]
+    "dtype", [pl.UInt8, WIDEST, pl.Float32, pl.Decimal(9, 2), pl.Date, pl.Duration("ms")]
 )
 def test_polars_types_count_as_their_numbers(dtype):
     scale = 86_400_000 if dtype == pl.Duration else 1

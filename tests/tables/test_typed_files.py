@@ -201,7 +201,11 @@ def test_row_order_does_not_pick_the_reference_in_a_file_from_polars(read):
     )
     table = read(written(frame.write_parquet))
     assert list(table.a.cat.categories) == ["b", "z"]
-    assert list(table.e.cat.categories) == ["z", "b"]
+    # Early releases write an Enum just as they write a Categorical.
+    is_marked = (
+        pq.read_schema(pa.BufferReader(written(frame.write_parquet))).field("e").type.ordered
+    )
+    assert list(table.e.cat.categories) == (["z", "b"] if is_marked else ["b", "z"])
 
 
 def test_an_empty_table_and_repeated_names_are_refused(read):
