@@ -11,9 +11,15 @@ from tests.support import real_data
 pytestmark = pytest.mark.slow
 
 
-def simplex_t(rng, x):
-    y = ps.stats.simplex_t.rvs(expit(0.3 + 0.6 * x), np.exp(0.5), 4, random_state=rng)
-    return ps.SimplexTRegression, y, [0.3, 0.6, 0.5, 4]
+def simplex_t(rng, x, nu=4):
+    y = ps.stats.simplex_t.rvs(expit(0.3 + 0.6 * x), np.exp(0.5), nu, random_state=rng)
+    return ps.SimplexTRegression, y, [0.3, 0.6, 0.5, nu]
+
+
+def simplex_t_from_prior(rng, x):
+    """The prior on ν is informative, so its interval covers 95% on average over that prior."""
+    nus = rng.gamma(2, 10, 20)
+    return simplex_t(rng, x, nus[nus > 1][0])
 
 
 def with_ends(rng, x, p0, p1):
@@ -33,8 +39,11 @@ def ordered(rng, x):
     return ps.OrderedRegression, y, [0.3, 0.6, 2, -1.5, 2]
 
 
-@pytest.mark.parametrize("simulate", [simplex_t, inflated, ordered])
-@pytest.mark.parametrize(("method", "repeats"), [("fit", 2000), ("sample", 200)])
+@pytest.mark.parametrize(
+    ("simulate", "method", "repeats"),
+    [(simulate, "fit", 2000) for simulate in (simplex_t, inflated, ordered)]
+    + [(simulate, "sample", 200) for simulate in (simplex_t_from_prior, inflated, ordered)],
+)
 def test_intervals_cover_95_percent(simulate, method, repeats):
     covered = []
     for seed in range(repeats):
