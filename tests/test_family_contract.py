@@ -124,7 +124,7 @@ def test_moments_follow_the_density(family):
     variance = family.predict("variance", predictors(family)).flat[0]
     # A composition's variance is simulated, and its centre is the Aitchison mean.
     assert variance == pytest.approx(
-        expect(family, lambda y: (y - mean) ** 2), rel=0.05 if family.axes else 1e-6
+        expect(family, lambda y: (y - mean) ** 2), rel=0.05 if family.axes else 1e-7
     )
     if family.axes:
         mean = 1 / (1 + np.exp(-expect(family, lambda y: np.log(y / (1 - y)))))
@@ -221,7 +221,7 @@ def test_numpy_and_pytensor_densities_agree(family):
             observed=y,
         )
     logp = pm.logp(variable, y).eval(mode="FAST_COMPILE")
-    np.testing.assert_allclose(logp, family.loglik(y, eta), rtol=1e-9)
+    np.testing.assert_allclose(logp, family.loglik(y, eta), rtol=1e-10)
 
 
 @pytest.mark.parametrize(
