@@ -141,6 +141,10 @@ class Family(ABC):
         """Warnings about a valid response, which ``is_single`` if it came from 32-bit floats."""
         return []
 
+    def chance_of_rounding(self, y: Array, eta: Predictors, is_single: bool) -> float:
+        """How often the model itself gives a response that earns those ``cautions``, at most."""
+        return 0.0
+
     def divergence(self, eta: Predictors) -> list[str]:
         """Why a search that stopped at these predictors found no maximum, if the family knows."""
         return []

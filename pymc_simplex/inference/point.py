@@ -11,6 +11,7 @@ from scipy import special
 from pymc_simplex._typing import Array, Label
 from pymc_simplex.diagnostics import goodness
 from pymc_simplex.diagnostics.checks import NOT_CONVERGED, Check, Evidence, run_checks
+from pymc_simplex.diagnostics.checks.evidence import FALSE_ALARMS
 from pymc_simplex.diagnostics.influence import row_influence
 from pymc_simplex.errors import Unavailable, check_level
 from pymc_simplex.families.constants import Identity
@@ -67,9 +68,17 @@ class PointEstimate(Inference):
         states = zip(self.problem.labels, self.settings.free, variances, strict=True)
         return {label: "at bound" if free else "fixed" for label, free, v in states if v == 0}
 
+    @cached_property
+    def expects_rounding(self) -> bool:
+        """Whether a value next to 0 or 1 is ordinary under this fit, which it has not distorted."""
+        if not self.spec.cautions or not self.check.ok:
+            return False
+        chance = self.family.chance_of_rounding(self.problem.y, self.fitted, self.spec.is_single)
+        return chance > FALSE_ALARMS
+
     @property
     def cautions(self) -> list[str]:
-        found = [*self.spec.cautions, *self.estimate.cautions]
+        found = [*([] if self.expects_rounding else self.spec.cautions), *self.estimate.cautions]
         if not self.estimate.converged:
             found += self.family.divergence(self.problem.predictors(self.theta))
         return found

@@ -77,12 +77,17 @@ class Specification:
         return not part.variables and not part.groupings
 
     @cached_property
+    def is_single(self) -> bool:
+        """Whether the response came from 32-bit floats."""
+        design = self.design
+        columns = [design.table.columns[name] for name in design.columns_in(design.response)]
+        return any(map(is_single_precision, [self._response[0], *columns]))
+
+    @cached_property
     def cautions(self) -> list[str]:
         """Warnings about the response."""
-        design, y = self.design, self._response[0]
-        columns = [design.table.columns[name] for name in design.columns_in(design.response)]
-        is_single = any(map(is_single_precision, [y, *columns]))
-        return self.family.cautions(y, self.response_names, design.table.index, is_single)
+        y, index = self._response[0], self.design.table.index
+        return self.family.cautions(y, self.response_names, index, self.is_single)
 
     @cached_property
     def cells(self) -> dict[str, Cells]:

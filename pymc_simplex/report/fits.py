@@ -69,6 +69,9 @@ class PointReport(Report[T]):
     def notes(self) -> list[str]:
         fit = self.inference
         notes = list(fit.estimate.notes)
+        if fit.expects_rounding:
+            excuse = "The fitted model expects such a value, and passes its checks."
+            notes += [f"{excuse} {caution}" for caution in fit.spec.cautions]
         for i, constant in fit.problem.constants.items():
             if constant.null and np.isfinite(fit.pvalues[i]):
                 notes.append(f"The p-value of {constant.term} tests it against {constant.null:g}.")

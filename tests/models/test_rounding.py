@@ -64,3 +64,17 @@ def test_the_other_ways_in_name_the_row_too():
         ps.SGBRegression(
             "a + b + c ~ x", DATA.assign(c=DATA.c.mask(DATA.index == 103, 1e-17))
         ).fit()
+
+
+@pytest.mark.parametrize("model", [ps.BetaRegression, ps.OrderedRegression])
+def test_one_value_that_the_fit_expects_is_a_note_and_two_are_a_warning(model):
+    rng = np.random.default_rng(0)
+    x = np.append(rng.normal(size=498), [4.5, 4.5])
+    mu = 1 / (1 + np.exp(-x))
+    y = np.append(rng.beta(10 * mu, 10 * (1 - mu))[:-2], [0.9999, 1 - 1e-13])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        fit = model("y ~ x", {"x": x, "y": y}).fit()
+    assert any("rounding error of 0 or 1 in row 499" in note for note in fit.summary().notes)
+    with pytest.warns(UserWarning, match="rounding error of 0 or 1 in rows 498, 499"):
+        model("y ~ x", {"x": x, "y": np.append(y[:-2], [1 - 1e-13] * 2)}).fit()

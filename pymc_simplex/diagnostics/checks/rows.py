@@ -32,22 +32,28 @@ class Sample(NamedTuple):
         problem, n = evidence.problem, evidence.problem.rows.n
         if n <= 2 * _SAMPLE or evidence.units.codes is not None:
             return cls(np.arange(n), np.ones(n), evidence.units, problem.y, evidence.eta)
-        extreme = _extreme_rows(problem.y)
         # Multiples of the golden ratio are evenly spread, and in step with no period in the data.
         steps = (np.arange(_SAMPLE) * (np.sqrt(5) - 1) / 2 % 1 * n).astype(int)
-        others = np.setdiff1d(steps, extreme)
+        extreme = _extreme_rows(problem.y, steps)
+        others = np.sort(steps[~np.isin(steps, extreme, kind="sort")])
         rows, each = np.append(extreme, others), (n - len(extreme)) / len(others)
         counts = np.append(np.ones(len(extreme)), np.full(len(others), each))
         eta = {name: v[rows] if v.size == n else v for name, v in evidence.eta.items()}
         return cls(rows, counts, evidence.units, problem.y[rows], eta)
 
 
-def _extreme_rows(y: Array) -> Array:
+def _extreme_rows(y: Array, steps: Array) -> Array:
     """Those nearest to 0 or 1 without being there, whose scores can dwarf all the others."""
     least = y.min(axis=1) if y.ndim > 1 else y
-    room = least * (1 - least)
-    room[room == 0] = 1.0
-    return np.argpartition(room, _EXTREMES)[:_EXTREMES]
+
+    def room(rows: Array) -> Array:
+        distance = np.minimum(least[rows], 1 - least[rows])
+        return np.where(distance > 0, distance, 1.0)
+
+    # They are no further out than the most extreme of the steps, which spares sorting every row.
+    most = np.partition(room(steps), _EXTREMES)[_EXTREMES]
+    near = np.flatnonzero((least <= most) | (least >= 1 - most))
+    return near[np.argpartition(room(near), _EXTREMES - 1)[:_EXTREMES]]
 
 
 class Scores(NamedTuple):

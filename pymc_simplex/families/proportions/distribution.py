@@ -67,6 +67,16 @@ class ProportionDistribution(Proportion, Distribution):
             f"{ROUNDING_REMEDY.format(names[0], 6 if is_single else 10)}"
         ]
 
+    def chance_of_rounding(self, y: Array, eta: Predictors, is_single: bool) -> float:
+        """The expected number of rows as near to that end. Two such values are never excused."""
+        near = y[nearly_at_ends(y, is_single)]
+        if len(near) != 1:
+            return 0.0
+        side = int(near[0] > 0.5)
+        tails = np.exp(self.log_tails(np.full_like(y, near[0]), eta)[side])
+        at_end = self.mass(np.full_like(y, side), eta) if side in self.point_masses else 0.0
+        return float(np.sum(tails - at_end))
+
 
 def solve_for_y(
     excess: Callable[..., Array], args: Sequence[Array], ends: tuple[float, float], tol: float

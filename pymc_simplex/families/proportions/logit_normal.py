@@ -13,6 +13,9 @@ from pymc_simplex.families.proportions.distribution import OPEN_INTERVAL
 from pymc_simplex.families.proportions.law import Law
 from pymc_simplex.numerics.dual import value_of
 
+# The nodes of an expectation are taken together up to about this many values.
+_TILE = 16_000
+
 
 class LogitNormal(Law):
     """The ``mean`` part is the mean of logit y, so μ is the median of y and not its mean."""
@@ -64,8 +67,11 @@ class LogitNormal(Law):
         nodes = step * np.arange(-np.ceil(8 / step), np.ceil(8 / step) + 1)
         weights = special.softmax(-(nodes**2) / 2)
         total = np.zeros(np.broadcast_shapes(eta["mean"].shape, sd.shape))
-        for node, weight in zip(nodes, weights, strict=True):
-            total = total + weight * function(special.expit(eta["mean"] + sd * node))
+        at_once = max(1, _TILE // max(total.size, 1))
+        nodes, weights = (values.reshape(-1, *[1] * total.ndim) for values in (nodes, weights))
+        for start in range(0, len(nodes), at_once):
+            z, w = nodes[start : start + at_once], weights[start : start + at_once]
+            total = total + (w * function(special.expit(eta["mean"] + sd * z))).sum(axis=0)
         return total
 
     def mean(self, eta: Predictors) -> Array:
