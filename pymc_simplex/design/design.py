@@ -4,8 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
-
 from pymc_simplex._typing import Array
 from pymc_simplex.design.encoder import Encoder
 from pymc_simplex.design.expressions import Context, parse
@@ -57,10 +55,10 @@ class Part:
         encoders = [self.encoder, *(e for grouping in self.groupings for e in grouping.encoders)]
         return [*(variable for e in encoders for variable in e.variables), *self.offsets]
 
-    def offset(self, table: Table, context: Context) -> Array | None:
-        if not self.offsets:
-            return None
-        return np.sum([v.encode(table, context, False)[:, 0] for v in self.offsets], axis=0)
+    @property
+    def offset_encoder(self) -> Encoder:
+        """A column for each offset."""
+        return Encoder(self.offsets, [("offset", [(i, False)]) for i in range(len(self.offsets))])
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,6 +65,14 @@ class Encoder:
         return terms
 
     @property
+    def term_variables(self) -> dict[str, set[int]]:
+        """The positions of each term's variables."""
+        found: dict[str, set[int]] = {}
+        for term, product in self.products:
+            found.setdefault(term, set()).update(i for i, _ in product)
+        return found
+
+    @property
     def columns(self) -> tuple[str, ...]:
         return tuple(name for names in self.terms.values() for name in names)
 

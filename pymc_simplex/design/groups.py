@@ -71,9 +71,6 @@ class Grouping:
             sets += [list(encoder.columns)] if correlated else [[c] for c in encoder.columns]
         return sets
 
-    def matrix(self, table: Table, context: Context) -> Array:
-        return np.hstack([encoder.matrix(table, context) for encoder in self.encoders])
-
     def codes(self, table: Table, context: Context) -> Array:
         """Each row's group. Every new label gets a code of its own, after the known ones."""
         codes, found = crossed_codes(self.factor, table, context)

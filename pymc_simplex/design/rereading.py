@@ -49,8 +49,8 @@ def _meaning(design: Design) -> dict[Any, Array]:
             crossed_codes([source], table, context)[0] if is_label else design.numbers(source)
         )
     for name, part in design.parts.items():
-        if (offset := part.offset(table, context)) is not None:
-            columns[name, "offset"] = offset
+        if part.offsets:
+            columns[name, "offset"] = part.offset_encoder.matrix(table, context).sum(axis=1)
         encoders = [("", part.encoder), *((g.name, e) for g in part.groupings for e in g.encoders)]
         for owner, encoder in encoders:
             labelled = zip(encoder.columns, encoder.matrix(table, context).T, strict=True)

@@ -35,9 +35,9 @@ def variable_slope(variable: Variable, name: str, table: Table, context: Context
 def matrix_slope(encoder: Encoder, name: str, table: Table, context: Context) -> Array:
     """The slopes of ``encoder.matrix``, by the product rule."""
     moving = {
-        i: variable_slope(variable, name, table, context)
-        for i, variable in enumerate(encoder.variables)
-        if name in parse(variable.source).names
+        i: variable_slope(encoder.variables[i], name, table, context)
+        for i in {i for _, product in encoder.products for i, _ in product}
+        if name in parse(encoder.variables[i].source).names
     }
 
     def matrix(t: Dual) -> Any:
@@ -116,7 +116,7 @@ def _difference(function: Callable[[Array], Array], x: Array) -> Array:
     sizes = np.abs(values).max(axis=0)
     sizes[sizes == 0] = 1.0
     least, most = (x.min(), x.max()) if np.ptp(x) else (-np.inf, np.inf)
-    spread = np.full(len(x), x.std() or np.abs(x).max() or 1.0)
+    spread = np.full(len(x), x.std() if np.ptp(x) else np.abs(x).max() or 1.0)
 
     def slopes(step: Array) -> Array:
         # The function may be undefined beyond the observed range.

@@ -1,5 +1,6 @@
 """How well the assumed distribution fits."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -58,7 +59,7 @@ def qq_table(observed: Array, simulated: Array) -> pd.DataFrame:
 def histogram_table(family: Distribution, y: Array, eta: Predictors, bins: int) -> pd.DataFrame:
     """Observed and fitted shares of rows in each bin. A point mass is a bin of no width."""
     inner = y[~np.isin(y, family.point_masses)]
-    pad = 1.0 if family.point_masses else 0.15 * np.ptp(inner)
+    pad = 0.15 * np.ptp(inner) or 0.05
     edges = np.linspace(max(inner.min() - pad, 0), min(inner.max() + pad, 1), bins + 1)
     inside = np.clip(edges, 1e-300, 1 - 1e-16)
     below = [np.exp(family.log_tails(np.array(edge), eta)[0]).mean() for edge in inside]
@@ -68,6 +69,21 @@ def histogram_table(family: Distribution, y: Array, eta: Predictors, bins: int) 
         (v, v, (y == v).mean(), np.mean(family.mass(np.array(v), eta))) for v in family.point_masses
     ]
     return pd.DataFrame(sorted(rows), columns=["left", "right", "observed", "fitted"])
+
+
+def cell_means(
+    y: Array, codes: Sequence[Array], sizes: Sequence[int], weights: Array | None
+) -> Array:
+    """The mean of each column of y in each cell of some factors, or NaN where it has no rows.
+
+    A row with a negative code is in no cell.
+    """
+    inside = np.min(codes, axis=0) >= 0
+    cells = np.ravel_multi_index([own[inside] for own in codes], sizes)
+    weights = np.ones(len(cells)) if weights is None else weights[inside]
+    sums = [np.bincount(cells, weights * own, math.prod(sizes)) for own in y[inside].T]
+    totals = np.bincount(cells, weights, math.prod(sizes))
+    return np.column_stack(sums) / np.where(totals > 0, totals, np.nan)[:, None]
 
 
 def trend(x: Array, y: Array, points: int = 40) -> tuple[Array, Array]:

@@ -6,8 +6,6 @@ import numpy as np
 from scipy import special
 
 from pymc_simplex._typing import Array
-from pymc_simplex.errors import listing
-from pymc_simplex.numerics.covariance import Covariance
 from pymc_simplex.printing import printable
 from pymc_simplex.problem.arrays import Problem
 
@@ -56,17 +54,6 @@ def boundary_test(value: float, df: int, description: str) -> HypothesisTest:
     """
     fewer = special.chdtrc(df - 1, value) if df > 1 else float(value < 1e-8)
     return HypothesisTest(value, df, float(fewer + special.chdtrc(df, value)) / 2, description)
-
-
-def quadratic_form(values: Array, cov: Covariance, chosen: list[int], names: list[str]) -> float:
-    """valuesᵀ · cov⁻¹ · values, for the chosen parameters."""
-    value = cov.quadratic_form(values[chosen], chosen)
-    if np.isnan(value):
-        raise ValueError(
-            f"The covariance of {listing(names)} is singular, so they cannot be tested together. "
-            "A parameter is fixed or on a bound, or there are too few clusters."
-        )
-    return value
 
 
 def is_nested(small: Problem, small_fixed: Array, large: Problem, large_fixed: Array) -> bool:

@@ -169,6 +169,10 @@ class Family(ABC):
     def in_standard_order(self, y: Array) -> Array:
         """The response as it would be whatever the order of its columns in the formula."""
 
+    def outputs(self, kind: str) -> tuple[str, ...]:
+        """The labels of one row's predictions of this kind, if it has several."""
+        return ()
+
     def crossed(self, index: pd.Index) -> pd.Index:
         """Labels for one response's worth of values at each entry of the index."""
         if not self.axes:

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,11 @@ import pandas as pd
 from pymc_simplex._typing import Array, Label, Predictors, Seed
 from pymc_simplex.diagnostics.checks import Check
 from pymc_simplex.errors import check_choice, check_count
+from pymc_simplex.prediction import new_data
 from pymc_simplex.prediction.forecast import Draws, Forecast
 from pymc_simplex.prediction.predictor import Predictor
 from pymc_simplex.priors.defaults import Priors
+from pymc_simplex.problem.arrays import Rows
 from pymc_simplex.problem.names import parameter_index
 
 
@@ -51,8 +54,14 @@ class Inference(Predictor):
     def conf_int(self, level: float) -> pd.DataFrame: ...
 
     @abstractmethod
-    def draw(self, n: int, rng: np.random.Generator) -> Array:
-        """New responses for the training rows, along a first axis."""
+    def simulation_draws(self, n: int, rng: np.random.Generator) -> Draws:
+        """The parameters of each simulation, with the effects of the groups that keep theirs."""
+
+    def draw(self, n: int, rng: np.random.Generator, rows: Rows | None = None) -> Array:
+        """New responses for the training rows or for others, along a first axis."""
+        forecast = Forecast(self.problem, self.problem.rows if rows is None else rows)
+        eta = forecast.with_new_groups(self.simulation_draws(n, rng), rng)
+        return self.problem.distribution.draw(eta, rng)
 
     @property
     @abstractmethod
@@ -103,11 +112,13 @@ class Inference(Predictor):
         eta = self.fitted if kind == "quantile" else self.fitted_with_scale
         return self.family.residuals(kind, self.problem.y, eta, np.random.default_rng(seed))
 
-    def simulate(self, n: int, seed: Seed) -> pd.DataFrame:
+    def simulate(self, n: int, data: Any, seed: Seed) -> pd.DataFrame:
         check_count("n", n)
-        values = np.moveaxis(self.draw(n, np.random.default_rng(seed)), 0, 1)
+        request = new_data.request(self.spec, data, self.family.parts, "conditional", to_draw=True)
+        values = np.moveaxis(self.draw(n, np.random.default_rng(seed), request.rows), 0, 1)
         columns = self.family.crossed(pd.RangeIndex(n, name="simulation"))
-        return pd.DataFrame(values.reshape(self.nobs, -1), self.row_index, columns)
+        table = request.fill(values.reshape(len(values), len(columns)))
+        return pd.DataFrame(table, request.index, columns)
 
     def envelope(self, rng: np.random.Generator) -> Array:
         """Sets of quantile residuals as they would be if the model were right."""

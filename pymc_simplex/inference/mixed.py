@@ -1,4 +1,4 @@
-"""The estimate of a model with group terms, whose intervals come from a fixed set of draws."""
+"""The estimate of a model with group terms. Its rows' intervals come from a fixed set of draws."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,8 +10,10 @@ import pandas as pd
 from pymc_simplex._typing import Array
 from pymc_simplex.inference.point import PointEstimate
 from pymc_simplex.numerics.covariance import Covariance, square_root
+from pymc_simplex.prediction.averages import Average
 from pymc_simplex.prediction.forecast import FEWER_DRAWS, Draws, Forecast, even_normals
 from pymc_simplex.prediction.uncertainty import Sampled, Uncertainty, critical_value
+from pymc_simplex.prediction.values import Linearised
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +55,15 @@ class MixedEstimate(PointEstimate):
     @cached_property
     def uncertainty(self) -> Uncertainty:
         return Sampled(self._draws(2048, vary_parameters=True))
+
+    def evaluate(self, average: Average, most: int) -> Linearised:
+        """A group's effects move with θ, and vary about that independently of the other groups."""
+        extras, (values, gradient) = self.estimate.extras, average.with_gradient(self.central)
+        (by_effect,) = gradient.effects
+        by_theta = gradient.theta + np.tensordot(by_effect, extras["effect_slopes"], 2)
+        own = np.einsum("vga,gab->vgb", by_effect, square_root(extras["effect_cov"]))
+        root = np.hstack([by_theta @ self._root, own.reshape(len(values), -1)])
+        return Linearised(values, root, self.df)
 
     def response_draws(self, forecast: Forecast) -> Draws:
         is_typical = forecast.rows.loadings[0] is None

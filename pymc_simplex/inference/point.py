@@ -19,11 +19,13 @@ from pymc_simplex.fitting.choice import estimator_for
 from pymc_simplex.fitting.estimate import Estimate, Estimator, Settings
 from pymc_simplex.fitting.sandwich import units_and_coefficients
 from pymc_simplex.fitting.scoring.likelihood import dispersion_inflation
-from pymc_simplex.fitting.simulation import fresh_predictors
 from pymc_simplex.inference.base import Inference
+from pymc_simplex.numerics.covariance import square_root
 from pymc_simplex.parallel import one_blas_thread
+from pymc_simplex.prediction.averages import Average
 from pymc_simplex.prediction.forecast import Draws, Forecast
 from pymc_simplex.prediction.uncertainty import Delta, Uncertainty, critical_value
+from pymc_simplex.prediction.values import Linearised
 from pymc_simplex.priors.joint import penalty_for
 
 NO_SCALE = "that needs a simplex or logit-normal law, a constant dispersion part and no group terms"
@@ -136,10 +138,20 @@ class PointEstimate(Inference):
     def response_draws(self, forecast: Forecast) -> Draws:
         return self.central
 
-    def draw(self, n: int, rng: np.random.Generator) -> Array:
-        return self.problem.distribution.draw(
-            fresh_predictors(self.problem, self.theta, n, rng), rng
-        )
+    @cached_property
+    def error_root(self) -> Array:
+        """A matrix that turns independent standard normals into errors of θ."""
+        basis, inner = self.estimate.cov
+        if not np.isfinite(inner).all():
+            return np.full(basis.shape, np.nan)
+        return basis @ square_root(inner)
+
+    def evaluate(self, average: Average, most: int) -> Linearised:
+        values, gradient = average.with_gradient(self.central)
+        return Linearised(values, gradient.theta @ self.error_root, self.df)
+
+    def simulation_draws(self, n: int, rng: np.random.Generator) -> Draws:
+        return Draws(np.tile(self.theta, (n, 1)))
 
     @property
     def nulls(self) -> Array:

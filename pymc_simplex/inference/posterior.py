@@ -13,19 +13,34 @@ import pandas as pd
 
 from pymc_simplex._typing import Array, Label, Predictors
 from pymc_simplex.diagnostics.checks import Check, Evidence, run_checks
-from pymc_simplex.errors import ConvergenceWarning, DataError, check_level, count, name_rows, warn
+from pymc_simplex.errors import (
+    ConvergenceWarning,
+    DataError,
+    check_choice,
+    check_level,
+    count,
+    name_rows,
+    warn,
+)
 from pymc_simplex.fitting.estimate import Settings
 from pymc_simplex.inference.base import Inference
+from pymc_simplex.prediction import new_data
+from pymc_simplex.prediction.averages import Average
 from pymc_simplex.prediction.forecast import FEWER_DRAWS, Draws, Forecast, row_blocks
 from pymc_simplex.prediction.uncertainty import Sampled, Uncertainty
+from pymc_simplex.prediction.values import Drawn
 from pymc_simplex.priors.defaults import flat_among
 from pymc_simplex.problem.identification import Identification, check_identified
+from pymc_simplex.problem.names import row_labels
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from pymc_simplex.diagnostics.convergence import Diagnosis
     from pymc_simplex.diagnostics.loo import CrossValidation
+
+# However long an average takes, it uses at least this many draws.
+_LEAST_DRAWS = 400
 
 WEIGHTED = (
     "With sampling weights this is a pseudo-posterior: each row's likelihood is raised to its "
@@ -111,12 +126,46 @@ class PosteriorSample(Inference):
     def response_draws(self, forecast: Forecast) -> Draws:
         return self.central.thin(FEWER_DRAWS)
 
-    def draw(self, n: int, rng: np.random.Generator) -> Array:
+    def simulation_draws(self, n: int, rng: np.random.Generator) -> Draws:
         total = len(self.central.theta)
-        draws = self.central.take(rng.choice(total, n, replace=n > total))
-        return self.problem.distribution.draw(
-            self.problem.predictors(draws.theta, effects=draws.effects), rng
-        )
+        return self.central.take(rng.choice(total, n, replace=n > total))
+
+    def _every(self, step: int) -> tuple[Array, Draws]:
+        """The numbers of each chain's draws at even steps, and those draws."""
+        chains, draws, _ = self.chains.shape
+        kept = np.arange(0, draws, step)
+        return kept, self.central.take((np.arange(chains)[:, None] * draws + kept).ravel())
+
+    def evaluate(self, average: Average, most: int) -> Drawn:
+        wanted = max(_LEAST_DRAWS, most // average.cost)
+        kept, draws = self._every(max(len(self.central.theta) // wanted, 1))
+        return Drawn(average.at(draws), kept)
+
+    def predict_draws(self, data: Any, kind: str, groups: str) -> xr.DataArray:
+        import xarray as xr
+
+        quantities = self.family.quantities()
+        check_choice("kind", kind, list(quantities))
+        quantity, is_own = quantities[kind], groups == "conditional"
+        request = new_data.request(self.spec, data, quantity.predictors, groups, to_draw=is_own)
+        forecast = Forecast(self.problem, request.rows)
+        rng, outputs = np.random.default_rng(self.seed), self.family.outputs(kind)
+        coords: dict[str, Any] = {
+            "chain": range(self.chains.shape[0]),
+            "draw": range(self.chains.shape[1]),
+        }
+        coords["row"] = row_labels(request.index)
+        coords.update({"part": list(outputs)} if outputs else {})
+        shape = [len(labels) for labels in coords.values()]
+        values = np.full((shape[0] * shape[1], *shape[2:]), np.nan)
+        for chunk in row_blocks(np.arange(len(values)), max(request.rows.n, 1)):
+            draws = self.central.take(chunk)
+            if is_own:
+                own = quantity.compute(forecast.with_new_groups(draws, rng))
+            else:
+                own = forecast.averaged(kind, draws)
+            values[chunk[0] : chunk[-1] + 1, request.complete] = own
+        return xr.DataArray(values.reshape(shape), coords, list(coords), name=kind)
 
     def _row_blocks(self, draws: Draws) -> Iterator[tuple[slice, Predictors]]:
         """Each draw's predictors, a bounded number of rows at a time."""
@@ -132,8 +181,7 @@ class PosteriorSample(Inference):
         if "observed_data" in self.groups:
             return dict(self.groups)
         chains, draws, _ = self.chains.shape
-        kept = np.arange(0, draws, -(-chains * draws * self.problem.y.size // trees.MOST_VALUES))
-        chosen = self.central.take((np.arange(chains)[:, None] * draws + kept).ravel())
+        kept, chosen = self._every(-(-chains * draws * self.problem.y.size // trees.MOST_VALUES))
         coords, rng = {"chain": np.arange(chains), "draw": kept}, np.random.default_rng(self.seed)
         blocks = self._row_blocks(chosen)
         return {

@@ -1,14 +1,16 @@
 """The fits of several families to one formula, and the choice among them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pymc_simplex.diagnostics.checks.outcome import without_remedy
 from pymc_simplex.inference.point import PointEstimate
+from pymc_simplex.prediction.effects import effects
 
 FRACTIONAL = "fractional logit"
 
@@ -65,6 +67,6 @@ class Ranking:
             f"{self.best} model has the least AIC."
         )
 
-    def effects(self, variables: str | Sequence[str] | None, level: float) -> pd.DataFrame:
-        tables = {name: self.fits[name].effects(variables, level=level) for name in self.names}
+    def effects(self, **options: Any) -> pd.DataFrame:
+        tables = {name: effects(self.fits[name], **options) for name in self.names}
         return pd.concat(tables, axis=1, names=["family"])

@@ -43,15 +43,18 @@ class Covariance(NamedTuple):
         upper = np.linalg.qr(padded, mode="r")
         return upper.T * np.where(np.diag(upper) < 0, -1.0, 1.0)
 
-    def quadratic_form(self, values: Array, positions: list[int]) -> float:
-        """vᵀV⁻¹v for the covariance V of some parameters, or NaN if that is singular.
+    def wald(self, weights: Array, theta: Array, nulls: Array | float = 0.0) -> float:
+        """vᵀV⁻¹v for v = weights · θ − nulls and its covariance V, or NaN if that is singular.
 
-        With their rows of the basis written as RᵀQᵀ, V = Rᵀ(QᵀCQ)R. Then R takes all the
+        With weights · basis written as RᵀQᵀ, V = Rᵀ(QᵀCQ)R. Then R takes all the
         ill-conditioning, and is only ever used in a triangular solve.
         """
+        # A parameter with no weight may be NaN.
+        used = weights.any(axis=0)
+        values = weights[:, used] @ theta[used] - nulls
         scale = np.sqrt(np.abs(np.diag(self.inner)))
-        rows, varies = self.basis[positions] * scale, scale > 0
-        if not np.isfinite(rows).all() or varies.sum() < len(positions):
+        rows, varies = weights[:, used] @ self.basis[used] * scale, scale > 0
+        if not np.isfinite(rows).all() or varies.sum() < len(weights):
             return np.nan
         correlation = self.inner[np.ix_(varies, varies)] / np.outer(scale[varies], scale[varies])
         q, r = np.linalg.qr(rows[:, varies].T)

@@ -1,215 +1,196 @@
-"""Average effects and effect curves: predictions for the training rows with one column changed."""
+"""Marginal means, slopes and average effects: predictions with some columns held, averaged."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymc_simplex._typing import Array
-from pymc_simplex.design.expressions import parse
-from pymc_simplex.design.factors import factorize
-from pymc_simplex.design.slopes import variable_slope
-from pymc_simplex.design.table import Column, Table, is_date
-from pymc_simplex.design.variables import Variable
-from pymc_simplex.errors import quoted, suggestion
-from pymc_simplex.numerics.dual import derivative
-from pymc_simplex.prediction.forecast import Draws, Forecast, row_blocks
-from pymc_simplex.prediction.uncertainty import Function
-from pymc_simplex.problem.arrays import Rows
-from pymc_simplex.problem.specification import Specification
+from pymc_simplex.errors import check_choice, check_level, listing, warn
+from pymc_simplex.parallel import one_blas_thread
+from pymc_simplex.prediction import new_data
+from pymc_simplex.prediction.averages import Average
+from pymc_simplex.prediction.contrasts import (
+    Labelled,
+    as_texts,
+    combinations_matrix,
+    ordered_index,
+)
+from pymc_simplex.prediction.predictor import INTERVAL, Predictor
+from pymc_simplex.prediction.regressors import (
+    Regressor,
+    has_slope,
+    regressors,
+    values_to_contrast,
+)
+from pymc_simplex.prediction.scenarios import AVERAGES, Axis, Scenarios, read_axes
+from pymc_simplex.prediction.values import Drawn
 
-# An effect curve averages over at most this many rows, and has this many points.
-_CURVE_ROWS = 200
-_CURVE_POINTS = 25
-# A number with no slope and at most this many values has each one contrasted with the least.
-_FEW_VALUES = 6
+Names = str | Sequence[str] | None
+At = Mapping[str, Any] | None
+
+# A posterior's draws are thinned beyond this many predictions, which take a few seconds.
+_PREDICTIONS = 100_000_000
+# A figure needs less: fewer predictions, and for a curve only some of the rows.
+_FOR_FIGURES = 10_000_000
+_CURVE_ROWS = 1000
+
+_AVERAGED = {
+    "rows": "Averaged over the rows of the data",
+    "grid": "Averaged equally over the levels of other factors, with other numbers at their means",
+}
+_GROUPS = {
+    "conditional": "For the groups in the data. For groups at large, pass groups='population'.",
+    "typical": "For the typical group, whose effects are zero.",
+    "population": "Averaged over the population of groups.",
+}
 
 
-class Regressor(NamedTuple):
-    """A column of the data, and how the formulas use it."""
+@one_blas_thread
+def marginal(
+    model: Predictor,
+    axes: Sequence[Axis],
+    *,
+    average: str = "rows",
+    kind: str = "mean",
+    groups: str = "conditional",
+    along: str | None = None,
+    for_figure: bool = False,
+) -> Labelled:
+    """The average prediction, or its slope ``along`` a column, at each point of the axes."""
+    spec, quantities = model.spec, model.family.quantities()
+    check_choice("kind", kind, list(quantities))
+    check_choice("average", average, AVERAGES)
+    new_data.check_groups(spec, groups)
+    quantity, formulas = quantities[kind], spec.formulas_of(quantities[kind].predictors)
+    predictors = spec.columns(spec.formulas)
+    if groups != "conditional" and (tags := [a.name for a in axes if a.name not in predictors]):
+        raise ValueError(
+            f"{tags[0]!r} names groups, which groups={groups!r} does not tell apart. Use "
+            "groups='conditional', or leave that column out."
+        )
+    scenarios = Scenarios.of(spec, axes, formulas, average, groups == "conditional")
+    if for_figure and axes[0].is_number:
+        scenarios = scenarios.thinned(_CURVE_ROWS)
+    function = Average(spec, scenarios, kind, groups, along)
+    values = model.evaluate(function, _FOR_FIGURES if for_figure else _PREDICTIONS)
+    held = [f"{a.name} = {as_texts(a.labels)[0]}" for a in axes if not a.is_shown]
+    is_weighted = spec.problem.weights is not None
+    notes = [
+        f"{_AVERAGED[average]}{', by their weights' * is_weighted}"
+        f"{f', at {listing(held)}' if held else ''}."
+    ]
+    notes += [_GROUPS[groups]] * bool(spec.group_columns(formulas))
+    if isinstance(values, Drawn) and values.draws.shape[1] < len(model.central.theta):
+        notes.append(f"From {values.draws.shape[1]:,} of the draws, evenly spaced.")
+    elif not isinstance(values, Drawn) and np.isfinite(values.df):
+        notes.append(f"Tests and intervals refer to t on {values.df:,} degrees of freedom.")
+    shown, response = (
+        [a for a in axes if a.is_shown],
+        spec.family.response_name(spec.response_names),
+    )
+    subject = response if kind == "mean" else f"{kind} ({response})"
+    found = Labelled(
+        values,
+        tuple(axis.name for axis in shown),
+        list(product(*(axis.labels for axis in shown))),
+        model.family.outputs(kind),
+        subject,
+        "Means",
+        quantity.range,
+        quantity.most,
+        notes=tuple(notes),
+        curve=next((a.name for a in shown if a.is_number and len(a.labels) > 2), None),
+    )
+    if along is None:
+        return found
+    subject = f"{subject} in {along}"
+    return replace(found, heading="Slopes", subject=subject, range="real", most=np.inf, null=0.0)
 
-    name: str
-    levels: list[Any] | None  #: If it is a factor: the reference first.
-    variables: list[Variable]
 
-
-def regressors(spec: Specification, chosen: str | Sequence[str] | None = None) -> list[Regressor]:
-    """The columns that the mean of the response depends on, or the chosen ones."""
-    variables = spec.variables(spec.formulas)
-    known = spec.design.columns_in(variable.source for variable in variables)
-    if chosen is None:
-        in_mean = spec.variables(spec.formulas_of(spec.family.quantities()["mean"].predictors))
-        chosen = spec.design.columns_in(variable.source for variable in in_mean)
-    found = []
-    for name in dict.fromkeys([chosen] if isinstance(chosen, str) else chosen):
-        if name not in known:
-            raise ValueError(
-                f"{name!r} is no predictor of this model.{suggestion(name, known)} "
-                f"It has {quoted(known, 20) or 'none'}."
-            )
-        using = [variable for variable in variables if name in parse(variable.source).names]
-        found.append(Regressor(name, _levels(spec.design.table.columns[name], using), using))
+def means(model: Predictor, by: Names, at: At, **options: Any) -> Labelled:
+    found = marginal(model, read_axes(model.spec, by, at), **options)
+    _warn_of_empty_cells(model, "means", found.index, found.values.estimate)
     return found
 
 
-def _levels(column: Column, using: Sequence[Variable]) -> list[Any] | None:
-    """The column's values with the reference first, if it is a factor or is used as one."""
-    is_factor = isinstance(column, pd.Categorical) or column.dtype == bool
-    factors = [variable for variable in using if variable.levels is not None]
-    if not is_factor and not factors:
-        return None
-    levels = factorize(column)[1]
-    for factor in factors:
-        own, is_whole = factor.levels or [], not parse(factor.source).stepped
-        if is_whole and set(own) == set(levels):
-            return sorted(own, key=lambda level: level != factor.reference)
-        is_factor |= is_whole and len(own) == len(levels)
-    return levels if is_factor else None
+def slopes(model: Predictor, variable: str, by: Names, at: At, **options: Any) -> Labelled:
+    if not isinstance(variable, str):
+        raise TypeError("slopes takes the name of one column. For several, use effects().")
+    (regressor,), axes = regressors(model.spec, variable), read_axes(model.spec, by, at)
+    if not _has_slope_at(model, regressor, axes):
+        why, chosen = "is a factor", repr(variable)
+        if regressor.levels is None:
+            why = "has a step, or no finite slope at some value"
+            chosen = f"at={{{variable!r}: [low, high]}}"
+        raise ValueError(
+            f"{variable!r} {why}, so it has no average slope. Compare its values with "
+            f"means({chosen}).pairwise(), or use effects()."
+        )
+    found = marginal(model, axes, along=variable, **options)
+    _warn_of_empty_cells(model, "slopes", found.index, found.values.estimate)
+    return found
 
 
-def _at_level(table: Table, name: str, column: Column, level: Any) -> Table:
-    codes, levels = factorize(column)
-    row = int(np.argmax(codes == levels.index(level)))
-    return table.assign(name, column[np.full(len(table), row)])
+def _has_slope_at(model: Predictor, regressor: Regressor, axes: Sequence[Axis]) -> bool:
+    table = model.spec.design.table
+    for axis in (axis for axis in axes if axis.name == regressor.name):
+        rows = np.arange(max(len(table), len(axis.column)))
+        table = table.take(rows % len(table)).assign(
+            axis.name, axis.column[rows % len(axis.column)]
+        )
+    return has_slope(model.spec, regressor, table)
 
 
-def _mean_formulas(spec: Specification) -> list[str]:
-    return spec.formulas_of(spec.family.quantities()["mean"].predictors)
+def effects(
+    model: Predictor,
+    variables: Names = None,
+    by: Names = None,
+    at: At = None,
+    groups: str = "conditional",
+    level: float = 0.95,
+) -> pd.DataFrame:
+    check_level(level)
+    new_data.check_groups(model.spec, groups)
+    axes, outputs = read_axes(model.spec, by, at), model.family.outputs("mean")
+    shown = [axis for axis in axes if axis.is_shown]
+    held = {axis.name for axis in axes}
+    names, tables = [], [np.empty((0, 3))]
+    for regressor in regressors(model.spec, variables):
+        if _has_slope_at(model, regressor, axes):
+            names.append(regressor.name)
+            values = marginal(model, axes, groups=groups, along=regressor.name).values
+        elif regressor.name not in held:
+            axis = Axis.observed(regressor, values_to_contrast(model.spec, regressor))
+            base, *others = as_texts(axis.labels)
+            names += [f"{regressor.name}: {other} vs {base}" for other in others]
+            found = marginal(model, [axis, *axes], groups=groups)
+            size = len(found.keys) // len(axis.labels)
+            rows = [{k: 1, k % size: -1} for k in range(size, len(found.keys))]
+            weights = combinations_matrix(rows, len(found.keys), max(len(outputs), 1))
+            values = found.values.combined(weights)
+        elif variables is None:
+            continue
+        else:
+            raise ValueError(
+                f"The effect of {regressor.name!r} compares its values, so by= and at= cannot also "
+                "hold it. To choose the values, use means(at=...).pairwise()."
+            )
+        tables.append(np.column_stack([values.estimate, values.limits(level, "real")]))
+    keys = product(names, *(axis.labels for axis in shown), *[outputs] * bool(outputs))
+    levels = ["effect", *(axis.name for axis in shown), *["part"] * bool(outputs)]
+    table = pd.DataFrame(np.vstack(tables), ordered_index(list(keys), levels), INTERVAL)
+    _warn_of_empty_cells(model, "effects", table.index, table["estimate"].to_numpy())
+    return table
 
 
-def _encode(spec: Specification, original: Table, changed: Table, groups: str) -> Rows:
-    """A row stays in its group even if the changed column also names the groups."""
-    formulas = _mean_formulas(spec)
-    rows = spec.encode(changed, formulas, "typical" if groups == "typical" else "population")
-    if groups != "conditional":
-        return rows
-    codes = [
-        grouping.codes(original, spec.design.context) if name in formulas else None
-        for name, grouping in spec.groupings
-    ]
-    return replace(rows, codes=codes)
-
-
-def _weighted_total(means: Callable[[Array], Array], weights: Array, draws: Draws) -> Array:
-    """Σ weight × mean, from a function that gives each draw's means for a block of rows."""
-    blocks = row_blocks(np.arange(len(weights)), len(draws.theta))
-    with np.errstate(invalid="ignore"):  # A row in an empty cell is NaN.
-        totals = [np.moveaxis(means(block), 1, -1) @ weights[block] for block in blocks]
-    return sum(totals[1:], totals[0])
-
-
-def _average(spec: Specification, rows: Rows, weights: Array) -> Function:
-    """The weighted average of the predicted means, as a function of the parameters."""
-    forecast = Forecast(spec.problem, rows)
-    return lambda draws: _weighted_total(
-        lambda block: forecast.take(block).averaged("mean", draws), weights, draws
-    )
-
-
-def _average_slope(spec: Specification, name: str, groups: str) -> Function:
-    """The same for their derivatives in a column."""
-    rows = _encode(spec, spec.design.table, spec.design.table, groups)
-    slopes = spec.encode_slopes(name, _mean_formulas(spec))
-
-    def block_slopes(block: Array, draws: Draws) -> Array:
-        def means(t: Any) -> Array:
-            moved = rows.take(block).moved(slopes.take(block), t)
-            return Forecast(spec.problem, moved).averaged("mean", draws)
-
-        return derivative(means, 0.0)
-
-    return lambda draws: _weighted_total(partial(block_slopes, draws=draws), _shares(spec), draws)
-
-
-def _difference(first: Function, second: Function) -> Function:
-    return lambda draws: first(draws) - second(draws)
-
-
-def _shares(spec: Specification, rows: Array | slice = slice(None)) -> Array:
-    weights = np.ones(spec.problem.rows.n) if spec.problem.weights is None else spec.problem.weights
-    return weights[rows] / weights[rows].sum()
-
-
-def comparisons(
-    spec: Specification, regressor: Regressor, groups: str
-) -> Iterator[tuple[str, Function]]:
-    """The name and the function of each of a regressor's average effects."""
-    table, name, shares = spec.design.table, regressor.name, _shares(spec)
-    column = table.columns[name]
-    if regressor.levels is None and _has_slope(spec, regressor):
-        yield name, _average_slope(spec, name, groups)
-        return
-
-    def at(level: Any) -> Function:
-        rows = _encode(spec, table, _at_level(table, name, column, level), groups)
-        return _average(spec, rows, shares)
-
-    levels = regressor.levels or _values_to_contrast(spec, regressor)
-    (base, base_text), *others = zip(levels, _texts(levels), strict=True)
-    at_base = at(base)
-    for level, text in others:
-        yield f"{name}: {text} vs {base_text}", _difference(at(level), at_base)
-
-
-def _texts(levels: Sequence[Any]) -> list[str]:
-    """Levels as labels, with floats cut to six digits unless that would make two alike."""
-    short = [f"{level:g}" if isinstance(level, float) else str(level) for level in levels]
-    return short if len(set(short)) == len(short) else list(map(str, levels))
-
-
-def _has_slope(spec: Specification, regressor: Regressor) -> bool:
-    """Whether each variable has a derivative at every row, which sqrt(dose) lacks at 0."""
-    for variable in regressor.variables:
-        if _has_steps(variable, regressor.name):
-            return False
-        slopes = variable_slope(variable, regressor.name, spec.design.table, spec.design.context)
-        # A function of the user's that is flat at every row moves in steps.
-        if not np.isfinite(slopes).all() or not slopes.any():
-            return False
-    return True
-
-
-def _has_steps(variable: Variable, name: str) -> bool:
-    return variable.levels is not None or name in parse(variable.source).stepped
-
-
-def _values_to_contrast(spec: Specification, regressor: Regressor) -> list[Any]:
-    """All of a few values, or else the quartiles, or the extremes if no step parts those."""
-    table, name = spec.design.table, regressor.name
-    codes, levels = factorize(table.columns[name])
-    if len(levels) <= _FEW_VALUES:
-        return levels
-    quartiles = [levels[code] for code in np.quantile(codes, [0.25, 0.75], method="nearest")]
-    sides = [_at_level(table, name, table.columns[name], level) for level in quartiles]
-    stepped = [v for v in regressor.variables if _has_steps(v, name)] or regressor.variables
-    for variable in stepped:
-        low, high = (variable.encode(side, spec.design.context, True) for side in sides)
-        if (low != high).any():
-            return quartiles
-    return [levels[0], levels[-1]]
-
-
-def curve(spec: Specification, regressor: Regressor, groups: str) -> tuple[Any, Function]:
-    """Values of the regressor, and the average prediction with every row set to each of them."""
-    table, name = spec.design.table, regressor.name
-    column = table.columns[name]
-    rows = np.random.default_rng(0).permutation(len(table))[:_CURVE_ROWS]
-    table, shares = table.take(rows), _shares(spec, rows)
-    grid: Any = regressor.levels
-    if grid is not None:
-        tables = [_at_level(table, name, column, level) for level in grid]
-    else:
-        grid = np.unique(column)
-        if not _has_slope(spec, regressor):
-            # Between the observed values there may be no level to encode.
-            grid = grid[np.unique(np.linspace(0, len(grid) - 1, _CURVE_POINTS).astype(int))]
-        elif is_date(column):
-            grid = pd.date_range(grid[0], grid[-1], _CURVE_POINTS).to_numpy()
-        elif len(grid) > 2:
-            grid = np.linspace(grid[0], grid[-1], _CURVE_POINTS)
-        tables = [table.assign(name, np.full(len(table), value)) for value in grid]
-    functions = [_average(spec, _encode(spec, table, own, groups), shares) for own in tables]
-    return grid, lambda draws: np.stack([function(draws) for function in functions], axis=1)
+def _warn_of_empty_cells(model: Predictor, noun: str, index: pd.Index, estimates: Any) -> None:
+    crossings = [own for cells in model.spec.cells.values() for own in cells.crossings]
+    if crossings and (lost := np.isnan(estimates)).any():
+        warn(
+            f"The {noun} {listing(list(map(repr, index[lost].tolist())))} would average over cells "
+            f"that have no rows, such as {crossings[0].example}, so they are NaN. To compare the "
+            "cells that do have rows, name all those factors in by=."
+        )

@@ -1,7 +1,7 @@
 """Predicted quantities as arrays, for sets of parameter values and each way of treating groups."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -74,15 +74,31 @@ class Forecast:
     def take(self, chosen: Array) -> "Forecast":
         return Forecast(self.problem, self.rows.take(chosen))
 
-    def known_predictors(self, draws: Draws) -> dict[str, Array]:
-        """The predictors with the open effects at zero."""
+    @property
+    def known_rows(self) -> Rows:
+        """The rows with no loading on the effects of new groups."""
         loadings, codes = list(self.rows.loadings), list(self.rows.codes)
         for k, block in enumerate(self.problem.blocks):
             if codes[k] is not None:
                 known = codes[k] < len(block.levels)
                 loadings[k], codes[k] = loadings[k] * known[:, None], codes[k] * known
-        rows = Rows(self.rows.n, self.rows.matrices, self.rows.offsets, loadings, codes)
-        return self.problem.predictors(draws.theta, rows, draws.effects)
+        return replace(self.rows, loadings=loadings, codes=codes)
+
+    def known_predictors(self, draws: Draws) -> dict[str, Array]:
+        """The predictors with the open effects at zero."""
+        return self.problem.predictors(draws.theta, self.known_rows, draws.effects)
+
+    def with_new_groups(self, draws: Draws, rng: np.random.Generator) -> dict[str, Array]:
+        """The predictors with an effect drawn for each group that has none in ``draws``."""
+        effects = []
+        for k, (block, codes) in enumerate(zip(self.problem.blocks, self.rows.codes, strict=True)):
+            none = np.empty((len(draws.theta), 0, len(block.effects)))
+            known = draws.effects[k] if draws.effects else none
+            groups = max(len(block.levels), 0 if codes is None else codes.max(initial=0) + 1)
+            noise = rng.standard_normal((len(known), groups - known.shape[1], known.shape[2]))
+            fresh = effects_from(self.problem, block, draws.theta, noise)
+            effects.append(np.concatenate([known, fresh], axis=1))
+        return self.problem.predictors(draws.theta, self.rows, effects)
 
     def mixture(self, draws: Draws) -> dict[str, Array]:
         """The predictors with one value of the open effects for each draw.
@@ -108,12 +124,18 @@ class Forecast:
 
     def averaged(self, kind: str, draws: Draws) -> Array:
         """The quantity for each draw and row, averaged over the open effects."""
-        family, eta = self.problem.family, self.known_predictors(draws)
+        return self.integrated(kind, self.known_predictors(draws), draws.theta)
+
+    def integrated(self, kind: str, eta: Predictors, theta: Array) -> Array:
+        """The same, from the predictors with the open effects at zero."""
+        family = self.problem.family
         quantity = family.quantities()[kind]
         total = first = second = np.zeros(())
-        for weight, shifted in self._nodes(eta, quantity.predictors, draws.theta):
+        for weight, shifted in self._nodes(eta, quantity.predictors, theta):
+            if weight == 1:
+                return quantity.compute(shifted)
             total = total + weight * quantity.compute(shifted)
-            if kind == "variance" and weight < 1:
+            if kind == "variance":
                 mean = family.predict("mean", shifted)
                 first, second = first + weight * mean, second + weight * mean**2
         # The variance of the groups' means adds to the mean of their variances.

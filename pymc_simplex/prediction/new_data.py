@@ -51,8 +51,13 @@ def check_groups(spec: Specification, groups: str) -> None:
         raise ValueError("A GEE describes the population average, and has no typical group.")
 
 
-def request(spec: Specification, data: Any, parts: Collection[str], groups: str) -> Request:
-    """Encode ``data``, or the training rows, for a quantity that depends on ``parts``."""
+def request(
+    spec: Specification, data: Any, parts: Collection[str], groups: str, *, to_draw: bool = False
+) -> Request:
+    """Encode ``data``, or the training rows, for a quantity that depends on ``parts``.
+
+    With ``to_draw``, new groups are expected, and each will get effects of its own.
+    """
     check_groups(spec, groups)
     needed = spec.formulas_of(parts)
     if data is None:
@@ -62,7 +67,7 @@ def request(spec: Specification, data: Any, parts: Collection[str], groups: str)
     frame = as_frame(data)
     present = [str(name) for name in frame.columns]
     for name in needed:
-        _require(spec, name, groups, present)
+        _require(spec, name, groups, present, to_draw)
     # A formula that this quantity does not need is still checked, if its columns were given.
     others = {
         name: columns
@@ -88,8 +93,15 @@ def request(spec: Specification, data: Any, parts: Collection[str], groups: str)
     rows = spec.encode(kept, needed, groups)
     _warn_beyond_splines(spec, kept, needed)
     _warn_of_new_text(spec, kept, needed)
-    _warn_if_all_groups_are_new(spec, kept, rows)
+    _warn_if_all_groups_are_new(spec, kept, rows, to_draw)
     return Request(rows, table.index, complete)
+
+
+def as_fitted(spec: Specification, name: str, values: Sequence[Any]) -> Column:
+    """New values of one column, in the type of the fitted ones."""
+    table = _conform(spec, copy_columns(pd.DataFrame({name: values}, values), [name]))
+    _warn_beyond_splines(spec, table, list(spec.formulas))
+    return table.columns[name]
 
 
 def lacks_predictor(spec: Specification, frame: pd.DataFrame, groups: str) -> pd.Series:
@@ -98,23 +110,25 @@ def lacks_predictor(spec: Specification, frame: pd.DataFrame, groups: str) -> pd
 
 
 def _columns(spec: Specification, formulas: Sequence[str], groups: str) -> list[str]:
-    sources = [variable.source for variable in spec.variables(formulas)]
-    if groups == "conditional":
-        sources += [s for name, g in spec.groupings if name in formulas for s in g.factor]
-    return spec.design.columns_in(sources)
+    tags = spec.group_columns(formulas) if groups == "conditional" else []
+    return list(dict.fromkeys(spec.columns(formulas) + tags))
 
 
-def _require(spec: Specification, formula: str, groups: str, present: Sequence[str]) -> None:
+def _require(
+    spec: Specification, formula: str, groups: str, present: Sequence[str], to_draw: bool
+) -> None:
     if absent := [name for name in _columns(spec, [formula], "typical") if name not in present]:
         raise DataError(
             f"The new data lack {quoted(absent)}, which the {formula} part needs."
             f"{suggestion(absent[0], present)} They have {quoted(present, 15)}."
         )
     if absent := [name for name in _columns(spec, [formula], groups) if name not in present]:
-        raise DataError(
-            f"The new data lack the grouping column {quoted(absent)}. Add it, or predict for no "
-            "group in particular with groups='population' or groups='typical'."
+        remedy = (
+            ", or predict for no group in particular with groups='population' or groups='typical'"
         )
+        if to_draw:
+            remedy = ": rows that share a new label then share a new group's effects"
+        raise DataError(f"The new data lack the grouping column {quoted(absent)}. Add it{remedy}.")
 
 
 def _widen_nullable(table: Table, frame: pd.DataFrame) -> Table:
@@ -211,7 +225,7 @@ def _as_levels(column: Column, trained: pd.Categorical) -> pd.Categorical:
 def _warn_beyond_splines(spec: Specification, table: Table, formulas: Sequence[str]) -> None:
     variables = spec.variables(formulas)
     splines = [v.source for v in variables if any("knots" in state for state in v.states.values())]
-    for name in spec.design.columns_in(splines):
+    for name in (name for name in spec.design.columns_in(splines) if name in table.columns):
         old, new = spec.design.table.columns[name], table.columns[name]
         if not len(new) or isinstance(new, pd.Categorical):
             continue
@@ -236,14 +250,17 @@ def _warn_of_new_text(spec: Specification, table: Table, formulas: Sequence[str]
             )
 
 
-def _warn_if_all_groups_are_new(spec: Specification, table: Table, rows: Rows) -> None:
+def _warn_if_all_groups_are_new(
+    spec: Specification, table: Table, rows: Rows, expected: bool
+) -> None:
     """Labels that are spelt otherwise than in the fit would lose their effects without notice."""
     for (_, grouping), codes in zip(spec.groupings, rows.codes, strict=True):
         if codes is None or not len(codes) or codes.min() < len(grouping.levels):
             continue
         found = crossed_codes(grouping.factor, table, spec.design.context)[1]
         # One new label is an ordinary request, unless it resembles a fitted one.
-        if len(found) > 1 or _loosely(found[0]) in map(_loosely, grouping.levels):
+        fitted = set(map(_loosely, grouping.levels))
+        if (len(found) > 1 and not expected) or fitted.intersection(map(_loosely, found)):
             new = [repr(level[0] if len(level) == 1 else tuple(level)) for level in found]
             warn(
                 f"No label of {grouping.name!r} in the new rows ({listing(new, 3)}) is among the "
@@ -252,5 +269,5 @@ def _warn_if_all_groups_are_new(spec: Specification, table: Table, rows: Rows) -
             )
 
 
-def _loosely(level: Sequence[Any]) -> list[str]:
-    return [str(label).strip().lstrip("0").casefold() for label in level]
+def _loosely(level: Sequence[Any]) -> tuple[str, ...]:
+    return tuple(str(label).strip().lstrip("0").casefold() for label in level)

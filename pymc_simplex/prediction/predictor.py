@@ -1,7 +1,6 @@
-"""Predicted values, quantiles, intervals and effects, labelled for users."""
+"""Predicted values, quantiles and intervals, labelled for users."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from pymc_simplex._typing import Array
-from pymc_simplex.errors import check_choice, check_level, quoted, warn
+from pymc_simplex.errors import check_choice, check_level
 from pymc_simplex.families import Family
-from pymc_simplex.prediction import effects, new_data
+from pymc_simplex.prediction import new_data
+from pymc_simplex.prediction.averages import Average
+from pymc_simplex.prediction.contrasts import ordered_index
 from pymc_simplex.prediction.forecast import FEWER_DRAWS, Draws, Forecast
-from pymc_simplex.prediction.uncertainty import Function, Range, Uncertainty
+from pymc_simplex.prediction.uncertainty import Uncertainty
+from pymc_simplex.prediction.values import Values
 from pymc_simplex.problem.arrays import Problem
 from pymc_simplex.problem.specification import Specification
 
@@ -41,6 +43,10 @@ class Predictor(ABC):
     @abstractmethod
     def response_draws(self, forecast: Forecast) -> Draws:
         """The parameter vectors whose mixture is the distribution of a new response."""
+
+    @abstractmethod
+    def evaluate(self, average: Average, most: int) -> Values:
+        """The averages with their joint uncertainty, from about ``most`` predictions at most."""
 
     @property
     def problem(self) -> Problem:
@@ -93,29 +99,6 @@ class Predictor(ABC):
         columns = [self._table(request, values, kind) for values in (estimate, *limits)]
         return pd.concat(columns, axis=1, keys=INTERVAL)
 
-    def effects(
-        self,
-        variables: str | Sequence[str] | None = None,
-        *,
-        groups: str = "conditional",
-        level: float = 0.95,
-    ) -> pd.DataFrame:
-        check_level(level)
-        new_data.check_groups(self.spec, groups)
-        tables = {
-            name: self.summarise(function, level, "real", self.nobs, groups)
-            for regressor in effects.regressors(self.spec, variables)
-            for name, function in effects.comparisons(self.spec, regressor, groups)
-        }
-        lost = [name for name, table in tables.items() if np.isnan(table[..., 0]).all()]
-        if lost and any(cells.crossings for cells in self.spec.cells.values()):
-            warn(
-                f"The effects {quoted(lost)} would average over cells that have no rows, so they "
-                "are NaN. Compare the cells that do have rows with predict_interval()."
-            )
-        index = self.family.crossed(pd.Index(list(tables), name="effect"))
-        return pd.DataFrame(np.reshape(list(tables.values()), (-1, 3)), index, INTERVAL)
-
     def group_effects(self, *, level: float = 0.95) -> pd.DataFrame:
         check_level(level)
         if not self.problem.blocks:
@@ -126,14 +109,7 @@ class Predictor(ABC):
                 (block.factor, *effect, name) for effect in block.effects for name in block.levels
             ]
             tables.append(self.effect_intervals(k, level).swapaxes(0, 1).reshape(-1, 3))
-        levels = [
-            pd.Categorical(own, pd.Index(dict.fromkeys(own), dtype=object))
-            for own in zip(*labels, strict=True)
-        ]
-        names = ["factor", "part", "term", "level"]
-        index = pd.MultiIndex(
-            [c.categories for c in levels], [c.codes for c in levels], names=names
-        )
+        index = ordered_index(labels, ["factor", "part", "term", "level"])
         return pd.DataFrame(np.vstack(tables), index, INTERVAL)
 
     def request(
@@ -179,17 +155,6 @@ class Predictor(ABC):
         return forecast.by_rows(
             lambda block, _: self.problem.distribution.quantile(q, block.mixture(draws)),
             len(draws.theta),
-        )
-
-    def summarise(
-        self, function: Function, level: float, range: Range, rows: int, groups: str
-    ) -> Array:
-        """The estimate and limits of a function that costs ``rows`` predictions a draw."""
-        cost = rows * (30 if groups == "population" and self.problem.blocks else 1)
-        most = max(400, 5_000_000 // cost)
-        estimate = function(self.central.thin(most)).mean(axis=0)
-        return np.concatenate(
-            [estimate[..., None], self.uncertainty.bounds(function, level, range, most)], axis=-1
         )
 
     def effect_intervals(self, index: int, level: float) -> Array:

@@ -33,6 +33,26 @@ def critical_value(level: float, df: float) -> float:
     return float(special.ndtri(tail) if np.isinf(df) else special.stdtrit(df, tail))
 
 
+def equal_tails(draws: Array, level: float) -> Array:
+    """Limits along a last axis, from draws along the first."""
+    return np.moveaxis(np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0), 0, -1)
+
+
+def wald_limits(centre: Array, reach: Array, range: Range) -> Array:
+    """centre ± reach, formed on the logit or log scale where that keeps them in range."""
+    centre, reach = centre[..., None], reach[..., None] * [-1, 1]
+    if range == "real":
+        return centre + reach
+    with np.errstate(all="ignore"):
+        if range == "positive":
+            limits = centre * np.exp(reach / centre)
+        else:
+            limits = special.expit(special.logit(centre) + reach / (centre * (1 - centre)))
+    # A value that has rounded to an end of its range has no logit or log.
+    is_at_end = (centre == 0) | ((centre == 1) & (range == "unit"))
+    return np.where((reach == 0) | is_at_end, centre, limits)
+
+
 @dataclass(frozen=True, eq=False)
 class Sampled:
     """Equal-tailed intervals."""
@@ -46,13 +66,12 @@ class Sampled:
     def bounds(
         self, function: Function, level: float, range: Range, most: int | None = None
     ) -> Array:
-        values = function(self.draws.thin(most or self.size))
-        return np.moveaxis(np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0), 0, -1)
+        return equal_tails(function(self.draws.thin(most or self.size)), level)
 
 
 @dataclass(frozen=True, eq=False)
 class Delta:
-    """Wald intervals, formed on the logit or log scale where that keeps them in range."""
+    """Wald intervals."""
 
     theta: Array
     cov: Covariance
@@ -65,20 +84,10 @@ class Delta:
     def bounds(
         self, function: Function, level: float, range: Range, most: int | None = None
     ) -> Array:
-        centre = function(Draws(self.theta[None]))[0, ..., None]
+        centre = function(Draws(self.theta[None]))[0]
         with np.errstate(all="ignore"):
             # The first axis, which holds draws elsewhere, holds the estimator's coordinates.
             slopes = derivative(lambda theta: function(Draws(theta)), self.theta, self.cov.basis.T)
             variance = (np.tensordot(self.cov.inner, slopes, 1) * slopes).sum(axis=0)
-        error = np.sqrt(np.maximum(variance, 0))[..., None]
-        reach = critical_value(level, self.df) * error * [-1, 1]
-        if range == "real":
-            return centre + reach
-        with np.errstate(all="ignore"):
-            if range == "positive":
-                limits = centre * np.exp(reach / centre)
-            else:
-                limits = special.expit(special.logit(centre) + reach / (centre * (1 - centre)))
-        # A value that has rounded to an end of its range has no logit or log.
-        is_at_end = (centre == 0) | ((centre == 1) & (range == "unit"))
-        return np.where((error == 0) | is_at_end, centre, limits)
+        reach = critical_value(level, self.df) * np.sqrt(np.maximum(variance, 0))
+        return wald_limits(centre, reach, range)

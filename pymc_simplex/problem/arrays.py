@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_simplex._typing import Array, Label
+from pymc_simplex._typing import Array, Label, Predictors
 from pymc_simplex.errors import Unavailable
 from pymc_simplex.families import Constant, Distribution, Family
 from pymc_simplex.numerics.newton import Constraints
@@ -68,19 +68,6 @@ class Rows:
             {part: offset[chosen] for part, offset in self.offsets.items()},
             [None if z is None else z[chosen] for z in self.loadings],
             [None if codes is None else codes[chosen] for codes in self.codes],
-        )
-
-    def moved(self, slopes: "Rows", t: Any) -> "Rows":
-        """The rows after a step of length ``t`` along the derivatives ``slopes``."""
-        return Rows(
-            self.n,
-            {part: matrix + t * slopes.matrices[part] for part, matrix in self.matrices.items()},
-            {part: own + t * slopes.offsets.get(part, 0.0) for part, own in self.offsets.items()},
-            [
-                None if z is None else z + t * slope
-                for z, slope in zip(self.loadings, slopes.loadings, strict=True)
-            ],
-            self.codes,
         )
 
 
@@ -214,11 +201,17 @@ class Problem:
         predictors are those of the typical group.
         """
         rows = self.rows if rows is None else rows
-        eta = {constant.name: theta[..., i : i + 1] for i, constant in self.constants.items()}
-        for part, matrix in rows.matrices.items():
-            eta[part] = theta[..., self.slices[part]] @ matrix.T
-            if part in rows.offsets:
-                eta[part] = eta[part] + rows.offsets[part]
+        eta = {p: theta[..., self.slices[p]] @ matrix.T for p, matrix in rows.matrices.items()}
+        return {**self.constant_predictors(theta), **self.completed(eta, rows, effects)}
+
+    def constant_predictors(self, theta: Array) -> dict[str, Array]:
+        return {constant.name: theta[..., i : i + 1] for i, constant in self.constants.items()}
+
+    def completed(
+        self, fixed: Predictors, rows: Rows, effects: Sequence[Array]
+    ) -> dict[str, Array]:
+        """The fixed terms' sums, with the rows' offsets and their groups' effects added."""
+        eta = {p: own + rows.offsets[p] if p in rows.offsets else own for p, own in fixed.items()}
         for block, z, codes, u in zip(
             self.blocks, rows.loadings, rows.codes, effects, strict=False
         ):

@@ -135,17 +135,18 @@ def hold_void_correlations(problem: Problem, fixed: Array) -> Array:
 
 def effect_covariance(problem: Problem, block: Block, theta: Array) -> Array:
     """The covariance of a block's effects, shaped ``(..., effects, effects)``."""
-    size = len(block.effects)
-    cov = np.zeros((*theta.shape[:-1], size, size))
+    size, zero = len(block.effects), np.zeros(theta.shape[:-1])
+    cov: Matrix = [[zero] * size for _ in range(size)]
     for members in block.sets:
+        values = theta[..., problem.set_positions(block, members)]
         # A correlation is NaN where a variance is zero.
-        values = np.nan_to_num(theta[..., problem.set_positions(block, members)])
+        values = np.where(np.isnan(values), 0.0, values)
         for i, k in enumerate(members):
-            cov[..., k, k] = values[..., i] ** 2
+            cov[k][k] = values[..., i] ** 2
         for place, (i, j) in enumerate(pairs(len(members)), start=len(members)):
             value = np.abs(values[..., i] * values[..., j]) * np.clip(values[..., place], -1, 1)
-            cov[..., members[i], members[j]] = cov[..., members[j], members[i]] = value
-    return cov
+            cov[members[i]][members[j]] = cov[members[j]][members[i]] = value
+    return np.stack([np.stack(row, axis=-1) for row in cov], axis=-2)
 
 
 def effects_from(problem: Problem, block: Block, theta: Array, noise: Array) -> Array:

@@ -34,7 +34,7 @@ class Names:
             coords[f"{name}_level"] = _labels(block.levels)
             coords[f"{name}_effect"] = [":".join(effect) for effect in block.effects]
             effects.append(name)
-        coords[ROW] = _labels(index.tolist()) if index.is_unique else list(range(len(index)))
+        coords[ROW] = row_labels(index)
         axes = problem.family.axes
         coords.update({axis: list(labels) for axis, labels in axes.items()})
         return cls(_unique(response, taken, ("",)), (ROW, *axes), stems, effects, coords)
@@ -65,6 +65,11 @@ def _unique(name: str, taken: set[str], suffixes: Sequence[str]) -> str:
         name += "_1"
     taken.update(name + suffix for suffix in suffixes)
     return name
+
+
+def row_labels(index: pd.Index) -> list[Any]:
+    """A frame's index as a coordinate, or the rows' positions if it has repeats."""
+    return _labels(index.tolist()) if index.is_unique else list(range(len(index)))
 
 
 def _labels(values: Sequence[Any]) -> list[Any]:

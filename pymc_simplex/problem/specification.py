@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,10 +11,10 @@ import numpy as np
 from pymc_simplex._typing import Array
 from pymc_simplex.design.cells import Cells
 from pymc_simplex.design.design import Design
-from pymc_simplex.design.expressions import parse
+from pymc_simplex.design.encoder import Encoder
 from pymc_simplex.design.groups import Grouping, crossed_codes
 from pymc_simplex.design.rank import check_rank
-from pymc_simplex.design.slopes import matrix_slope, variable_slope
+from pymc_simplex.design.slopes import matrix_slope
 from pymc_simplex.design.table import Table
 from pymc_simplex.design.tokens import label
 from pymc_simplex.design.variables import Variable
@@ -128,50 +128,55 @@ class Specification:
     def groupings(self) -> list[tuple[str, Grouping]]:
         return [(name, g) for name in self.formulas for g in self.design.parts[name].groupings]
 
+    def columns(self, formulas: Collection[str]) -> list[str]:
+        """The columns of the data behind those variables."""
+        return self.design.columns_in(variable.source for variable in self.variables(formulas))
+
+    def group_columns(self, formulas: Collection[str]) -> list[str]:
+        """The columns that name those formulas' groups."""
+        factors = (grouping.factor for name, grouping in self.groupings if name in formulas)
+        return self.design.columns_in(source for factor in factors for source in factor)
+
     def encode(self, table: Table, formulas: Collection[str], groups: str = "conditional") -> Rows:
         """Encode complete rows for the given formulas, with what that kind of prediction needs."""
-        context = self.design.context
         matrices: dict[str, Array] = {}
-        offsets: dict[str, Array] = {}
         for name in formulas:
-            part, parts = self.design.parts[name], self.formulas[name]
-            matrix = self.cells[name].select(part.encoder.matrix(table, context))
+            matrix = self.cells[name].select(self.matrix(self.design.parts[name].encoder, table))
             if self.cells[name].crossings:
                 matrix[~self.estimable(table, [name])] = np.nan
-            matrices.update(dict.fromkeys(parts, matrix))
-            if (offset := part.offset(table, context)) is not None:
-                offsets.update(dict.fromkeys(parts, offset))
-        loadings: list[Array | None] = []
-        codes: list[Array | None] = []
-        for name, grouping in self.groupings:
-            wanted = name in formulas and groups != "typical"
-            copies = len(self.formulas[name])
-            loadings.append(np.tile(grouping.matrix(table, context), copies) if wanted else None)
-            codes.append(
-                grouping.codes(table, context) if wanted and groups == "conditional" else None
-            )
-        return Rows(len(table), matrices, offsets, loadings, codes)
+            matrices.update(dict.fromkeys(self.formulas[name], matrix))
+        rows = replace(self.offsets_and_loadings(table, formulas, groups), matrices=matrices)
+        if groups != "conditional":
+            return rows
+        return replace(rows, codes=self.group_codes(table, formulas))
 
-    def encode_slopes(self, column: str, formulas: Collection[str]) -> Rows:
-        """The derivatives of the training rows' matrices, offsets and loadings in one column."""
-        table, context = self.design.table, self.design.context
-        matrices: dict[str, Array] = {}
+    def matrix(self, encoder: Encoder, table: Table, along: str | None = None) -> Array:
+        """An encoder's columns, or their derivatives ``along`` a column of the data."""
+        if along is None:
+            return encoder.matrix(table, self.design.context)
+        return matrix_slope(encoder, along, table, self.design.context)
+
+    def offsets_and_loadings(
+        self, table: Table, formulas: Collection[str], groups: str, along: str | None = None
+    ) -> Rows:
+        """Rows that have those alone, or their derivatives ``along`` a column of the data."""
         offsets: dict[str, Array] = {}
         for name in formulas:
-            part, parts = self.design.parts[name], self.formulas[name]
-            matrix = self.cells[name].select(matrix_slope(part.encoder, column, table, context))
-            matrices.update(dict.fromkeys(parts, matrix))
-            if moving := [v for v in part.offsets if column in parse(v.source).names]:
-                slopes = np.hstack([variable_slope(v, column, table, context) for v in moving])
-                offsets.update(dict.fromkeys(parts, slopes.sum(axis=1)))
+            if (part := self.design.parts[name]).offsets:
+                total = self.matrix(part.offset_encoder, table, along).sum(axis=1)
+                offsets.update(dict.fromkeys(self.formulas[name], total))
         loadings: list[Array | None] = []
         for name, grouping in self.groupings:
-            encoders = (
-                list(grouping.encoders) * len(self.formulas[name]) if name in formulas else []
-            )
-            blocks = [matrix_slope(encoder, column, table, context) for encoder in encoders]
-            loadings.append(np.hstack(blocks) if blocks else None)
-        return Rows(len(table), matrices, offsets, loadings, [None] * len(loadings))
+            encoders = grouping.encoders if name in formulas and groups != "typical" else []
+            blocks = [self.matrix(encoder, table, along) for encoder in encoders]
+            loadings.append(np.hstack(blocks * len(self.formulas[name])) if blocks else None)
+        return Rows(len(table), {}, offsets, loadings, [None] * len(loadings))
+
+    def group_codes(self, table: Table, formulas: Collection[str]) -> list[Array | None]:
+        return [
+            grouping.codes(table, self.design.context) if name in formulas else None
+            for name, grouping in self.groupings
+        ]
 
     @cached_property
     def problem(self) -> Problem:

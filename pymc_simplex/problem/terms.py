@@ -1,14 +1,13 @@
 """From the names that users give terms to positions in θ, and back."""
 
 import itertools
-from collections.abc import Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from pymc_simplex._typing import Label
+from pymc_simplex._typing import Array, Label
 from pymc_simplex.design.cells import Cells
-from pymc_simplex.design.encoder import Encoder
 from pymc_simplex.design.rank import redundant_columns
 from pymc_simplex.design.tokens import label
 from pymc_simplex.design.variables import Variable
@@ -18,8 +17,8 @@ from pymc_simplex.problem.specification import Specification
 Terms: TypeAlias = str | Label | Sequence[str | Label]
 
 
-def positions_of(spec: Specification, terms: Terms) -> list[int]:
-    """The parameters that the named terms or columns stand for."""
+def _known(spec: Specification) -> dict[Label, list[int]]:
+    """The parameters of each coefficient and of each term."""
     problem = spec.problem
     known: dict[Label, list[int]] = {label: [i] for label, i in problem.positions.items()}
     for formula, parts in spec.formulas.items():
@@ -27,9 +26,32 @@ def positions_of(spec: Specification, terms: Terms) -> list[int]:
             known.update(
                 {(part, term): [problem.positions[part, c] for c in columns] for part in parts}
             )
-    is_label = isinstance(terms, tuple) and len(terms) == 2 and terms[0] in problem.terms
+    return known
+
+
+def _listed(spec: Specification, terms: Terms) -> list[Any]:
+    is_label = isinstance(terms, tuple) and len(terms) == 2 and terms[0] in spec.problem.terms
+    return [terms] if isinstance(terms, str) or is_label else list(terms)
+
+
+def split_equations(spec: Specification, terms: Terms) -> tuple[list[Any], list[Any]]:
+    """The names, and the equations as ``(part or None, text)``. A name too may hold an = sign."""
+    known = {_bare(term) for _, term in _known(spec)} | set(map(_bare, spec.design.table.columns))
+    names, equations = [], []
+    for wanted in _listed(spec, terms):
+        part, text = wanted if isinstance(wanted, tuple) else (None, wanted)
+        if "=" in str(text) and _bare(text) not in known:
+            equations.append((part, text))
+        else:
+            names.append(wanted)
+    return names, equations
+
+
+def positions_of(spec: Specification, terms: Terms) -> list[int]:
+    """The parameters that the named terms or columns stand for."""
+    problem, known = spec.problem, _known(spec)
     found: list[int] = []
-    for wanted in [terms] if isinstance(terms, str) or is_label else terms:
+    for wanted in _listed(spec, terms):
         part, name = wanted if isinstance(wanted, tuple) else (None, wanted)
         labels = [(p, t) for p, t in known if part in (None, p)]
         exact = [label for label in labels if _bare(label[1]) == _bare(name)]
@@ -54,17 +76,10 @@ def _terms_of_column(spec: Specification, name: str) -> list[Label]:
     found = []
     for formula, parts in spec.formulas.items():
         encoder = spec.design.parts[formula].encoder
-        for term, variables in _variables_by_term(encoder).items():
+        for term, variables in encoder.term_variables.items():
             columns = spec.design.columns_in(encoder.variables[i].source for i in variables)
             if list(map(_bare, columns)) == [_bare(name)]:
                 found += [(part, term) for part in parts]
-    return found
-
-
-def _variables_by_term(encoder: Encoder) -> dict[str, set[int]]:
-    found: dict[str, set[int]] = {}
-    for term, product in encoder.products:
-        found.setdefault(term, set()).update(i for i, _ in product)
     return found
 
 
@@ -97,22 +112,53 @@ def _whole_terms(cells: Cells, columns: set[str]) -> list[str]:
     return [term for term, own in cells.terms.items() if own and columns.issuperset(own)]
 
 
+def check_estimable(spec: Specification, weights: Array, text: str) -> None:
+    """Refuse combinations of coefficients that change with the choice of columns to leave out.
+
+    The columns left out are X·B for the kept columns X, so Lβ is estimable if L·B = 0.
+    """
+    for part in spec.family.parts:
+        cells, own = spec.cells[spec.family.formula_of(part)], weights[:, spec.problem.slices[part]]
+        if not own.any() or not cells.crossings:
+            continue
+        matrix = cells.encoder.matrix(spec.design.table, spec.design.context)
+        lengths = np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
+        matrix, own = matrix / lengths, own / lengths[cells.kept]
+        aliases = np.linalg.lstsq(matrix[:, cells.kept], matrix[:, ~cells.kept], rcond=None)[0]
+        if (np.abs(own @ aliases) > 1e-7 * np.abs(own).max(axis=1, keepdims=True)).any():
+            raise ValueError(
+                f"The hypothesis {text!r} rests on cells that have no rows, such as "
+                f"{cells.crossings[0].example}, so the data cannot answer it. means() compares the "
+                "cells that do have rows."
+            )
+
+
 def describe_test(spec: Specification, chosen: Sequence[int]) -> str:
     """The tested parameters, and where they apply if an untested interaction contains them."""
+    return listing(spec.problem.names(chosen)) + where_tested(spec, chosen, _whole_terms)
+
+
+def touched_terms(cells: Cells, columns: set[str]) -> list[str]:
+    """The terms that have a column among these."""
+    return [term for term, own in cells.terms.items() if columns.intersection(own)]
+
+
+def where_tested(
+    spec: Specification, chosen: Sequence[int], covered: Callable[[Cells, set[str]], list[str]]
+) -> str:
+    """A clause such as ", at x = 0", for the interactions that a test leaves un-``covered``."""
     tested = {spec.problem.labels[i] for i in chosen}
     places: dict[str, None] = {}
     for part in spec.family.parts:
         cells = spec.cells[spec.family.formula_of(part)]
-        variables = _variables_by_term(cells.encoder)
+        variables = cells.encoder.term_variables
         columns = {column for own, column in tested if own == part}
-        terms, whole = cells.terms, _whole_terms(cells, columns)
-        for inner, outer in itertools.permutations(variables, 2):
-            is_inside = set() < variables[inner] < variables[outer]
-            if is_inside and columns.intersection(terms[inner]) and outer not in whole:
+        done = covered(cells, columns)
+        for inner, outer in itertools.product(touched_terms(cells, columns), variables):
+            if set() < variables[inner] < variables[outer] and outer not in done:
                 for i in sorted(variables[outer] - variables[inner]):
                     places[_origin(cells.encoder.variables[i])] = None
-    names = listing(spec.problem.names(chosen))
-    return f"{names}, {' and '.join(places)}" if places else names
+    return f", {' and '.join(places)}" if places else ""
 
 
 def _origin(variable: Variable) -> str:

@@ -12,7 +12,7 @@ from arviz_base.labels import NoVarLabeller
 
 from pymc_simplex._typing import Array
 from pymc_simplex.report.dashboard import PANEL_SIZE, Panel, encode
-from pymc_simplex.report.figures import PALETTE, text
+from pymc_simplex.report.figures.style import PALETTE, text
 from pymc_simplex.sampling.versions import is_before
 
 
@@ -70,7 +70,7 @@ def trace(draws: Array, names: Sequence[str], diverging: xr.DataArray) -> Panel:
         "chain that sits apart, means no convergence; black ticks mark divergences."
     )
     return Panel(
-        "Trace", reading, _image(azp.plot_trace, tree, size, visuals=visuals, **options), wide=True
+        "Trace", reading, _image(azp.plot_trace, tree, size, visuals=visuals, **options), "wide"
     )
 
 
@@ -85,7 +85,7 @@ def rank(draws: Array, names: Sequence[str]) -> Panel:
         "agree; a line that bows far from the others is a chain exploring another region."
     )
     return Panel(
-        "Rank", reading, _image(azp.plot_rank, _tree(draws, names), size, **options), wide=True
+        "Rank", reading, _image(azp.plot_rank, _tree(draws, names), size, **options), "wide"
     )
 
 
@@ -103,10 +103,10 @@ def forest(draws: Array, names: Sequence[str]) -> Panel:
         azp.plot_forest, _tree(draws, names), size, mark_zero, point_estimate="mean", **options
     )
     reading = (
-        "Posterior means with 50% (thick) and 95% (thin) intervals. Each slope is shown for one "
-        "standard deviation of its term, so that their sizes compare."
+        "Posterior means with 50% (thick) and 95% (thin) intervals. The numbers are the table's, "
+        "except where a label gives another unit, such as “per 100”."
     )
-    return Panel("Forest", reading, image, wide=True)
+    return Panel("Forest", reading, image, "wide")
 
 
 def energy(stats: xr.Dataset) -> Panel:
@@ -115,7 +115,7 @@ def energy(stats: xr.Dataset) -> Panel:
         "Each chain's BFMI should lie right of the dashed line, and the two curves should nearly "
         "coincide. Otherwise the sampler explores the tails poorly."
     )
-    return Panel("Energy", reading, _image(azp.plot_energy, tree, (10.4, 2.3)), wide=True)
+    return Panel("Energy", reading, _image(azp.plot_energy, tree, (10.4, 2.3)), "wide")
 
 
 def predictive(name: str, observed: Array, simulated: Array, has_masses: bool) -> Panel:

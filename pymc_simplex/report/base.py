@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
@@ -14,9 +14,15 @@ import pandas as pd
 from pymc_simplex._typing import Label
 from pymc_simplex.errors import check_choice, quoted
 from pymc_simplex.inference.base import Inference
-from pymc_simplex.prediction import effects
-from pymc_simplex.report import plots
-from pymc_simplex.report.dashboard import Panel, Section, Verdict, drawn
+from pymc_simplex.report import findings, plots
+from pymc_simplex.report.dashboard import (
+    LARGE_PANEL_SIZE,
+    PANEL_SIZE,
+    Panel,
+    Section,
+    Verdict,
+    drawn,
+)
 from pymc_simplex.report.summary import Summary, TextTable, estimate_tables, table_of
 
 if TYPE_CHECKING:
@@ -24,8 +30,6 @@ if TYPE_CHECKING:
 
 T = TypeVar("T", bound=Inference)
 
-# The most figures of one kind on a dashboard.
-MOST_PANELS = 8
 _MEANINGS = {"group": "spread of the group effects", "correlation": "working correlation"}
 
 
@@ -48,6 +52,14 @@ class Report(ABC, Generic[T]):
 
     @abstractmethod
     def warnings(self) -> list[str]: ...
+
+    @abstractmethod
+    def doubts(self) -> list[str]:
+        """Short reasons to distrust whatever is estimated from this result."""
+
+    def misfit_doubts(self) -> list[str]:
+        doubt = "The model failed its checks, so these numbers may be wrong. See check()."
+        return [doubt] if self.inference.findings else []
 
     @abstractmethod
     def notes(self) -> list[str]: ...
@@ -104,55 +116,25 @@ class Report(ABC, Generic[T]):
                 f"plot({kind!r}) takes {quoted(['ax', *known])}, not {quoted(unknown)}."
             )
         name, arguments = prepare(self.inference, **options)
-        if ax is None:
-            import matplotlib.pyplot as plt
-
-            ax = plt.subplots(layout="constrained")[1]
-        getattr(figures, name)(ax, *arguments)
-        return ax
+        return figures.draw(name, arguments, ax)
 
     def panel(self, kind: str, subject: str = "", **options: Any) -> Panel:
-        plot = self.kinds[kind]
+        plot, is_large = self.kinds[kind], kind in ("effect", "groups")
         title = f"{plot.title}: {subject}" if subject else plot.title
-        return Panel(title, plot.reading, drawn(lambda ax: self.plot(kind, ax, options)))
+        size = LARGE_PANEL_SIZE if is_large else PANEL_SIZE
+        image = drawn(lambda ax: self.plot(kind, ax, options), size)
+        return Panel(title, plot.reading, image, "large" if is_large else "small")
 
-    def effects_section(self) -> list[Section]:
-        """The dashboard's average effects and effect curves."""
-        found = effects.regressors(self.inference.spec)
-        if not found:
-            return []
-        lead = (
-            "The average change in the expected proportion, for one more unit of a numeric "
-            "predictor or for one level of a factor against another."
-        )
-        if len(found) > MOST_PANELS:
-            lead += f" The figures show the first {MOST_PANELS} predictors."
-        table = table_of("", self.inference.effects(), {"lower": "2.5%", "upper": "97.5%"})
-        draw_one = partial(self.panel, "effect")
+    def opening(self, tests: Sequence[TextTable] = ()) -> list[Section]:
+        """The dashboard's first sections: what was found, and then from what."""
+        summary, model = self.summary(), self.inference
+        facts = [fact for fact in summary.facts.items() if fact[0] != "Formula"]
         return [
-            Section(
-                "Effects",
-                lead,
-                [table],
-                [draw_one(p.name, variable=p.name) for p in found[:MOST_PANELS]],
-            )
+            *findings.figures(model, partial(self.panel, "effect")),
+            *findings.tables(model, tests),
+            *findings.groups(model, partial(self.panel, "groups")),
+            Section("Data and fit", facts=facts, notes=summary.notes),
         ]
-
-    def groups_section(self) -> list[Section]:
-        """The dashboard's caterpillar plots."""
-        every = [
-            (block.factor, *effect)
-            for block in self.inference.problem.blocks
-            for effect in block.effects
-        ]
-        panels = [
-            self.panel("groups", f"{part} {term} by {factor}", factor=factor, part=part, term=term)
-            for factor, part, term in every[:MOST_PANELS]
-        ]
-        lead = (
-            f"The first {MOST_PANELS} of {len(every)} effects." if len(every) > MOST_PANELS else ""
-        )
-        return [Section("Groups", lead, panels=panels)] if panels else []
 
     def check_table(self) -> TextTable:
         frame = self.inference.check.to_frame()
@@ -171,7 +153,4 @@ class Report(ABC, Generic[T]):
             "so that no predictor's units or origin matter."
         )
         table = table_of("", pd.Series(priors).to_frame("prior"))
-        fold = f"Show all {len(priors)} priors" if len(priors) > 12 else ""
-        return Section(
-            "Priors", lead if "adjusted" in str(priors.values()) else "", [table], fold=fold
-        )
+        return Section("Priors", lead if "adjusted" in str(priors.values()) else "", [table])

@@ -48,6 +48,7 @@ def _ternary(result: Inference) -> tuple[str, tuple[Any, ...]]:
 
 PLOTS = {
     **plots.SHARED,
+    "residuals": plots.residual_plot("a spread that varies more than the model allows"),
     "z": plots.Plot(
         _z,
         "z-transform",

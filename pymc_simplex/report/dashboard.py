@@ -14,6 +14,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PANEL_SIZE = (4.2, 3.2)
+LARGE_PANEL_SIZE = (5.2, 3.2)
+#: The most figures of one kind.
+MOST_PANELS = 8
+#: A longer table starts folded.
+_MOST_ROWS = 15
 
 
 class Verdict(NamedTuple):
@@ -27,7 +32,7 @@ class Panel(NamedTuple):
     title: str
     reading: str  #: How to read the figure.
     image: str
-    wide: bool = False
+    size: str = "small"  #: ``small``, ``large``, or ``wide`` for the whole page.
 
 
 class Section(NamedTuple):
@@ -35,8 +40,8 @@ class Section(NamedTuple):
     lead: str = ""
     tables: Sequence[TextTable] = ()
     panels: Sequence[Panel] = ()
-    #: The title of a fold that hides the tables at first.
-    fold: str = ""
+    facts: Sequence[tuple[str, str]] = ()
+    notes: Sequence[str] = ()
 
 
 def encode(figure: "Figure") -> str:
@@ -46,12 +51,15 @@ def encode(figure: "Figure") -> str:
     return base64.b64encode(buffer.getvalue()).decode("ascii")
 
 
-def drawn(draw: Callable[[Any], Any]) -> str:
+def drawn(draw: Callable[[Any], Any], size: tuple[float, float] = PANEL_SIZE) -> str:
     """Draw on fresh axes that pyplot never hears of, so no window opens and none is left over."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=PANEL_SIZE, layout="constrained")
+    from pymc_simplex.report.figures.style import make_room
+
+    figure = Figure(figsize=size, layout="constrained")
     draw(figure.add_subplot())
+    make_room(figure)
     return encode(figure)
 
 
@@ -59,7 +67,12 @@ def write_dashboard(
     path: PathLike, summary: Summary, verdict: Verdict, sections: Sequence[Section]
 ) -> None:
     page = render(
-        "dashboard.html", summary=summary, verdict=verdict, sections=sections, version=__version__
+        "dashboard.html",
+        summary=summary,
+        verdict=verdict,
+        sections=sections,
+        version=__version__,
+        most_rows=_MOST_ROWS,
     )
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8")

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from pymc_simplex.errors import count
+from pymc_simplex.inference.anova import type_two_tests
 from pymc_simplex.inference.estimators import GEEEstimate, QuasiEstimate
 from pymc_simplex.inference.point import PointEstimate
 from pymc_simplex.inference.rsquared import pseudo_rsquared
 from pymc_simplex.report import plots
 from pymc_simplex.report.base import Report
 from pymc_simplex.report.dashboard import Panel, Section, Verdict
-from pymc_simplex.report.summary import table_of
+from pymc_simplex.report.estimates import HEADINGS
+from pymc_simplex.report.summary import TextTable, table_of
 
 T = TypeVar("T", bound=PointEstimate)
 
@@ -66,6 +68,13 @@ class PointReport(Report[T]):
         fit = self.inference
         return [*fit.estimate.warnings, *fit.cautions, *fit.findings]
 
+    def doubts(self) -> list[str]:
+        fit = self.inference
+        if not fit.estimate.converged:
+            return ["The fit did not converge, so these numbers are not reliable."]
+        warned = "The fit has warnings that may bear on these numbers. See summary()."
+        return self.misfit_doubts() or [warned] * bool(self.warnings())
+
     def notes(self) -> list[str]:
         fit = self.inference
         notes = list(fit.estimate.notes)
@@ -103,12 +112,29 @@ class PointReport(Report[T]):
             f"{count(fit.size, 'parameter')} estimated from {count(fit.nobs, 'row')} by "
             f"{fit.estimator.title}."
         )
-        sections = [] if fit.settings.penalty is None else [self.priors_section()]
         lead = "On each part's own scale, with 95% confidence intervals."
-        sections.append(Section("Estimates", lead, self.tables()))
         with np.errstate(all="ignore"):
-            sections += [*self.effects_section(), *self.groups_section(), self.checks_section()]
+            sections = [
+                *self.opening(self.term_tests()),
+                Section("Estimates", lead, self.tables()),
+                self.checks_section(),
+            ]
+        if fit.settings.penalty is not None:
+            sections.append(self.priors_section())
         return Verdict(tone, headline, evidence, points), sections
+
+    def term_tests(self) -> list[TextTable]:
+        frame, is_exact = type_two_tests(self.inference), np.isfinite(self.inference.df)
+        if frame.empty:
+            return []
+        if len(frame.index.unique("part")) == 1 and frame.index[0][0] == "mean":
+            frame = frame.droplevel("part")
+        table = table_of(
+            "Wald test of each term (type II)",
+            frame if is_exact else frame.drop(columns="df_denominator"),
+            {**HEADINGS, "statistic": "F" if is_exact else "χ²"},
+        )
+        return [table._replace(strong=set(np.flatnonzero(frame["pvalue"] < 0.05)))]
 
 
 def criteria(fit: PointEstimate, llf: float, titles: tuple[str, str, str]) -> dict[str, str]:
@@ -126,7 +152,10 @@ class LikelihoodReport(PointReport[PointEstimate]):
 class QuasiReport(PointReport[QuasiEstimate]):
     checks = ("residuals", "link", "fitted", "influence")
     kinds: ClassVar[Mapping[str, plots.Plot]] = {
-        k: PointReport.kinds[k] for k in (*checks, "effect")
+        **{kind: PointReport.kinds[kind] for kind in (*checks, "effect")},
+        "residuals": plots.residual_plot(
+            "a variance function that does not suit: use robust errors"
+        ),
     }
 
     @property

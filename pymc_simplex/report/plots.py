@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from pymc_simplex.design.factors import recode
-from pymc_simplex.diagnostics.goodness import histogram_table, qq_table
+from pymc_simplex.diagnostics.goodness import cell_means, histogram_table, qq_table
 from pymc_simplex.errors import check_choice, check_count, check_level
 from pymc_simplex.inference.base import Inference
-from pymc_simplex.prediction import effects, new_data
+from pymc_simplex.prediction import effects
+from pymc_simplex.prediction.regressors import Regressor, regressors
+from pymc_simplex.prediction.scenarios import Axis
+from pymc_simplex.report import estimates
 
 
 class Plot(NamedTuple):
@@ -65,30 +68,50 @@ def _effect(
     result: Inference,
     *,
     variable: str | None = None,
+    by: str | None = None,
+    part: str | None = None,
     groups: str = "conditional",
     level: float = 0.95,
 ) -> tuple[str, tuple[Any, ...]]:
     check_level(level)
-    spec = result.spec
-    new_data.check_groups(spec, groups)
-    if not (found := effects.regressors(spec, variable)):
+    spec, shown = result.spec, _to_draw(result, variable, by)
+    axes = [Axis.to_draw(spec, shown[0]), *(Axis.to_colour(own) for own in shown[1:])]
+    found = effects.marginal(result, axes, groups=groups, for_figure=True)
+    frame, y = found.table(level), result.problem.y.reshape(result.nobs, -1)
+    if part is not None:
+        y = result.family.component(result.problem.y, part).reshape(result.nobs, -1)
+    if part is not None and found.outputs:
+        frame = frame.iloc[found.outputs.index(part) :: len(found.outputs)].droplevel(-1)
+        found = replace(found, outputs=(), subject=f"Share of {part}")
+    codes = [recode(own.column, axis.labels) for own, axis in zip(shown, axes, strict=True)]
+    if not axes[0].is_number:
+        sizes = [len(axis.labels) for axis in axes]
+        observed = cell_means(y, codes, sizes, result.problem.weights).ravel()
+        return estimates.drawing(replace(found, curve=None), frame.assign(observed=observed))
+    name, arguments = estimates.drawing(replace(found, curve=axes[0].name), frame)
+    rows = [np.ones(result.nobs, dtype=bool)]
+    if by is not None and (codes[1] >= 0).all():
+        rows = [codes[1] == k for k in range(len(axes[1].labels))]
+    elif by is not None and y.shape[1] > 1:
+        rows = []  # No colour would tell which share a point is.
+    data = [(shown[0].column[own], column[own]) for own in rows for column in y.T]
+    return name, (*arguments, data)
+
+
+def _to_draw(result: Inference, variable: str | None, by: str | None) -> list[Regressor]:
+    """The column along the axis, and the one that has a colour for each value."""
+    for name, value in (("variable", variable), ("by", by)):
+        if not isinstance(value, str | None):
+            raise TypeError(f"{name} takes the name of one column, not {value!r}.")
+    colours = regressors(result.spec, [] if by is None else by, or_groups=True)
+    others = [own for own in regressors(result.spec, variable) if own.name != by]
+    if not others and by is not None:
+        raise ValueError(f"by={by!r} needs another predictor, as variable=, to draw against.")
+    if not others:
         raise ValueError(
             "The mean of this model depends on no predictor, so it has no effect to plot."
         )
-    predictor, names = found[0], spec.response_names
-    grid, function = effects.curve(spec, predictor, groups)
-    values = result.summarise(function, level, "unit", 5000, groups).reshape(
-        len(grid), len(names), 3
-    )
-    curves = {
-        name: pd.DataFrame(values[:, k], grid, ["estimate", "lower", "upper"])
-        for k, name in enumerate(names)
-    }
-    x = spec.design.table.columns[predictor.name]
-    if predictor.levels is not None:
-        x = pd.Categorical.from_codes(recode(x, predictor.levels), range(len(predictor.levels)))
-    labels = (predictor.name, "Share" if len(names) > 1 else names[0])
-    return "effect", (curves, x, result.problem.y.reshape(result.nobs, -1), labels)
+    return [others[0], *colours]
 
 
 def _groups(
@@ -112,13 +135,17 @@ def _influence(result: Any) -> tuple[str, tuple[Any, ...]]:
     return "influence", (result.influence(),)
 
 
-SHARED = {
-    "residuals": Plot(
+def residual_plot(funnel: str) -> Plot:
+    """The plot of residuals, given what a funnel points to in this model."""
+    return Plot(
         _residuals,
         "Residuals against the mean",
         "Look for an even band around zero, about 95% of it between the dotted lines. A curve "
-        "points to a missing term, and a funnel to a dispersion that needs terms of its own.",
-    ),
+        f"points to a missing term, and a funnel to {funnel}.",
+    )
+
+
+SHARED = {
     "qq": Plot(
         _qq,
         "Normal QQ plot",
@@ -134,18 +161,18 @@ SHARED = {
     "effect": Plot(
         _effect,
         "Predicted response",
-        "The average prediction if every row had this value, with its 95% interval. The points "
-        "are the data, in which the other predictors vary too.",
+        "The average prediction if every row had this value, with its 95% interval.",
     ),
     "groups": Plot(
         _groups,
         "Group effects",
-        "Each group's departure from the typical one, with its 95% interval. An interval clear of "
-        "zero marks a group that stands out.",
+        "Each group's departure from the typical one, with its 95% interval. Orange intervals are "
+        "clear of zero: those groups stand out.",
     ),
 }
 PROPORTION = {
     **SHARED,
+    "residuals": residual_plot("a dispersion that needs terms of its own"),
     "link": Plot(
         _link,
         "Link check",

@@ -35,6 +35,10 @@ class PosteriorReport(Report[PosteriorSample]):
         sample = self.inference
         return [*sample.problems, *sample.cautions, *sample.findings]
 
+    def doubts(self) -> list[str]:
+        trouble = "The sampler had trouble, so these numbers are not reliable. See diagnose()."
+        return [trouble] * bool(self.inference.problems) + self.misfit_doubts()
+
     def notes(self) -> list[str]:
         is_weighted = self.inference.problem.weights is not None
         return self.inference.identification.notes + [WEIGHTED] * is_weighted
@@ -57,10 +61,9 @@ class PosteriorReport(Report[PosteriorSample]):
             headline = "The sampler converged, but the model's conclusions may be wrong."
         checks = checks._replace(tables=[self.check_table(), *checks.tables])
         return Verdict(tone, headline, diagnosis.evidence, points), [
-            self.priors_section(),
+            *self.opening(),
             posterior_sections.estimates(sample, self.tables()),
-            *self.effects_section(),
-            *self.groups_section(),
-            posterior_sections.sampler_checks(sample),
             checks,
+            posterior_sections.sampler_checks(sample),
+            self.priors_section(),
         ]

@@ -20,20 +20,28 @@ def _chosen(result: PosteriorSample, positions: np.ndarray) -> tuple[np.ndarray,
 
 
 def estimates(result: PosteriorSample, tables: list[TextTable]) -> Section:
-    problem, spreads = result.problem, np.zeros(len(result.fixed))
+    problem, ranges = result.problem, np.zeros(len(result.fixed))
     for part, matrix in problem.rows.matrices.items():
-        spreads[problem.slices[part]] = matrix.std(axis=0)
+        ranges[problem.slices[part]] = np.ptp(matrix, axis=0)
     # Intercepts and shapes are often far larger than slopes, whose intervals would then vanish.
     free = np.isnan(result.fixed)
-    if not spreads[free].any():
-        spreads[:] = 1.0
-    shown = np.flatnonzero(free & (spreads > 0))[:_MOST_INTERVALS]
+    if not ranges[free].any():
+        ranges[:] = 1.0
+    shown = np.flatnonzero(free & (ranges > 0))[:_MOST_INTERVALS]
     draws, names = _chosen(result, shown)
+    # So would the slope of a number in small units. A factor's columns keep a unit of 1.
+    units = 10.0 ** np.trunc(np.log10(ranges[shown]))
+    names = [
+        name if unit == 1 else f"{name} (per {unit:,g})"
+        for name, unit in zip(names, units, strict=True)
+    ]
     lead = (
         "Posterior means and SDs on each part's own scale, with 95% credible intervals. R-hat "
         "should be below 1.01, and both effective sample sizes (ESS) above 400."
     )
-    forest = arviz_panels.forest(draws * spreads[shown], names)
+    if len(shown) == _MOST_INTERVALS:
+        lead += f" The figure shows the first {_MOST_INTERVALS} slopes."
+    forest = arviz_panels.forest(draws * units, names)
     return Section("Estimates", lead, tables, [forest])
 
 

@@ -12,8 +12,8 @@ from pymc_simplex._files import PathLike
 from pymc_simplex.inference.point import PointEstimate
 from pymc_simplex.inference.ranking import Ranking
 from pymc_simplex.printing import printable
-from pymc_simplex.report.base import MOST_PANELS, Report
-from pymc_simplex.report.dashboard import Panel, Section, drawn, write_dashboard
+from pymc_simplex.report.base import Report
+from pymc_simplex.report.dashboard import MOST_PANELS, Panel, Section, drawn, write_dashboard
 from pymc_simplex.report.summary import TextTable, aligned, number, table_of
 
 
@@ -50,9 +50,9 @@ def effects_table(effects: pd.DataFrame) -> TextTable:
 
 
 def _effects_section(ranking: Ranking) -> list[Section]:
-    from pymc_simplex.report import figures
+    from pymc_simplex.report.figures.findings import by_family
 
-    effects = ranking.effects(None, 0.95)
+    effects = ranking.effects()
     if effects.empty:
         return []
     passed = ranking.table.loc[ranking.names, "ok"].to_numpy()
@@ -60,7 +60,7 @@ def _effects_section(ranking: Ranking) -> list[Section]:
         Panel(
             str(name),
             "Estimates with 95% intervals. Grey families failed their checks.",
-            drawn(partial(figures.by_family, table=row.unstack().loc[ranking.names], ok=passed)),
+            drawn(partial(by_family, table=row.unstack().loc[ranking.names], ok=passed)),
         )
         for name, row in effects.head(MOST_PANELS).iterrows()
     ]
@@ -76,7 +76,7 @@ def dashboard(path: PathLike, ranking: Ranking, best: Report[PointEstimate]) -> 
     tables = [_ranks(ranking)]
     if findings := _findings(ranking):
         tables.append(TextTable("Why not", ["", "finding"], list(map(list, findings.items()))))
-    own = [s._replace(title=f"{s.title} of the chosen model") for s in sections]
+    own = [s._replace(title=f"Chosen model: {s.title.lower()}") for s in sections]
     write_dashboard(
         path,
         replace(summary, title=f"Comparison of families: {ranking.best}"),

@@ -1,7 +1,7 @@
 """A result's summary, for a terminal, a notebook or a frame."""
 
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from pymc_simplex._typing import Label
+from pymc_simplex.prediction.contrasts import as_texts
 from pymc_simplex.printing import printable
 from pymc_simplex.report.html import render
 
-_WIDTH = 92
+WIDTH = 92
 
 
 class TextTable(NamedTuple):
@@ -21,6 +22,7 @@ class TextTable(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[str]]
+    strong: Collection[int] = ()  #: The rows to which a page draws the eye.
 
 
 def number(value: Any, column: str = "") -> str:
@@ -32,11 +34,19 @@ def number(value: Any, column: str = "") -> str:
         return ""
     if column.endswith("pvalue"):
         return "<0.0001" if value < 1e-4 else f"{value:.4f}"
-    if column.startswith("ess") or column == "df":
+    if column == "p_positive":
+        return f"{value:.3f}"
+    if column.startswith(("ess", "df")):
         return f"{value:.0f}"
     if column in ("r_hat", "z", "t"):
         return f"{value:.{3 if column == 'r_hat' else 2}f}"
     return "0" if value == 0 else f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:#.4g}"
+
+
+def row_names(index: pd.Index, between: str = ", ") -> list[str]:
+    """Each row's labels as one text."""
+    texts = (as_texts(index.get_level_values(j).tolist()) for j in range(index.nlevels))
+    return [between.join(own) for own in zip(*texts, strict=True)]
 
 
 def table_of(
@@ -45,10 +55,10 @@ def table_of(
     header = ["", *((headings or {}).get(column, column) for column in frame.columns)]
     rows = [
         [
-            ": ".join(map(str, name)) if isinstance(name, tuple) else str(name),
+            name,
             *map(number, row, frame.columns),
         ]
-        for name, *row in frame.itertuples()
+        for name, row in zip(row_names(frame.index, ": "), frame.itertuples(False), strict=True)
     ]
     return TextTable(title, header, rows)
 
@@ -118,10 +128,14 @@ def as_text(
     lines = [title, "=" * len(title)]
     lines += [f"{name:<{label_width}}  {value}" for name, value in facts.items()]
     lines += aligned(tables)
-    for kind, messages in (("Warning", summary.warnings), ("Note", summary.notes)):
-        for message in messages:
-            lines += ["", *textwrap.wrap(printable(f"{kind}: {reword(message)}"), _WIDTH)]
-    return "\n".join(lines)
+    lines += messages("Warning", map(reword, summary.warnings))
+    return "\n".join(lines + messages("Note", map(reword, summary.notes)))
+
+
+def messages(kind: str, texts: Iterable[str]) -> list[str]:
+    """The lines of a paragraph for each."""
+    paragraphs = (textwrap.wrap(printable(f"{kind}: {text}"), WIDTH) for text in texts)
+    return [line for paragraph in paragraphs for line in ("", *paragraph)]
 
 
 def aligned(tables: Sequence[TextTable]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from pymc_simplex.results.bootstrap import Bootstrap
 from pymc_simplex.results.comparison import compare
+from pymc_simplex.results.estimates import Estimates
 from pymc_simplex.results.families import FamilyComparison
 from pymc_simplex.results.fit import Fit, GEEFit, MixedFit, QuasiBetaFit, SGBFit
 from pymc_simplex.results.many import ManyFits
@@ -11,6 +12,7 @@ from pymc_simplex.storage.file import load
 
 __all__ = [
     "Bootstrap",
+    "Estimates",
     "FamilyComparison",
     "Fit",
     "GEEFit",

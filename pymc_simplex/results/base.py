@@ -1,6 +1,6 @@
 """What fits and posteriors share. Each method hands its work to the record behind the result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
@@ -11,11 +11,14 @@ from pymc_simplex._typing import Seed
 from pymc_simplex.diagnostics.checks import Check
 from pymc_simplex.errors import Unavailable, count
 from pymc_simplex.inference.base import Inference
+from pymc_simplex.prediction import effects
+from pymc_simplex.prediction.effects import At, Names
 from pymc_simplex.printing import printable
 from pymc_simplex.priors.defaults import Priors
 from pymc_simplex.report.base import Report
 from pymc_simplex.report.dashboard import write_dashboard
 from pymc_simplex.report.summary import Summary
+from pymc_simplex.results.estimates import Estimates
 from pymc_simplex.storage.file import Saveable
 
 if TYPE_CHECKING:
@@ -146,10 +149,61 @@ class Result(Saveable, Generic[T]):
         """
         return self._inference.predict_interval(data, kind, level, groups=groups)
 
+    def means(
+        self,
+        by: Names = None,
+        *,
+        at: At = None,
+        average: str = "rows",
+        kind: str = "mean",
+        groups: str = "conditional",
+    ) -> Estimates:
+        """The expected response at each level of some columns, averaged over the others.
+
+        Parameters
+        ----------
+        by : str or sequence of str, optional
+            Factors, numbers with at most 12 values, or columns that name groups.
+        at : dict, optional
+            For each column, a value at which to hold it, or a list of values to take in turn.
+        average : {"rows", "grid"}
+            ``rows`` sets those columns in every row of the data and averages, with any sampling
+            weights. ``grid`` weights the other factors' levels equally and holds other numbers at
+            their means, as emmeans does.
+        kind, groups
+            As in ``predict``. With ``conditional``, a grid weights the known groups equally.
+
+        Examples
+        --------
+        >>> fit.means(["treatment", "site"]).pairwise(within="site")  # doctest: +SKIP
+        """
+        found = effects.means(self._inference, by, at, average=average, kind=kind, groups=groups)
+        return Estimates(found, self._report.doubts())
+
+    def slopes(
+        self,
+        variable: str,
+        *,
+        by: Names = None,
+        at: At = None,
+        average: str = "rows",
+        kind: str = "mean",
+        groups: str = "conditional",
+    ) -> Estimates:
+        """The derivative of the expected response in a numeric column, per unit or per day.
+
+        The options are those of ``means``. ``at`` may hold ``variable`` itself.
+        """
+        options = {"average": average, "kind": kind, "groups": groups}
+        found = effects.slopes(self._inference, variable, by, at, **options)
+        return Estimates(found, self._report.doubts())
+
     def effects(
         self,
-        variables: str | Sequence[str] | None = None,
+        variables: Names = None,
         *,
+        by: Names = None,
+        at: At = None,
         groups: str = "conditional",
         level: float = 0.95,
     ) -> pd.DataFrame:
@@ -164,6 +218,8 @@ class Result(Saveable, Generic[T]):
         ----------
         variables : str or sequence of str, optional
             Columns of the data. By default, all that the expected proportion depends on.
+        by, at
+            As in ``means``: the effects at each level of ``by``, with ``at`` held.
         groups : str
             As in ``predict``.
         level : float
@@ -171,9 +227,9 @@ class Result(Saveable, Generic[T]):
         Returns
         -------
         pandas.DataFrame
-            ``estimate``, ``lower`` and ``upper``, by effect, and by part for a composition.
+            ``estimate``, ``lower`` and ``upper``, by effect, level and (for a composition) part.
         """
-        return self._inference.effects(variables, groups=groups, level=level)
+        return effects.effects(self._inference, variables, by, at, groups, level)
 
     def residuals(self, kind: str | None = None, *, random_seed: Seed = None) -> Any:
         """Residuals at the estimates, and at each group's own effects.
@@ -199,9 +255,10 @@ class Result(Saveable, Generic[T]):
         ----------
         kind : str
             ``residuals`` (option ``residual``), ``link``, ``qq``, ``histogram`` (``bins``),
-            ``fitted``, ``effect`` (``variable``, ``groups``, ``level``), ``influence`` (fits),
-            ``groups`` (``factor``, ``term``, ``part``), ``lag`` (``lag``) and ``partial_deviance``
-            (GEE), ``z`` and ``ternary`` (compositions, whose plots take ``part``).
+            ``fitted``, ``effect`` (``variable``, ``by``, ``groups``, ``level``), ``influence``
+            (fits), ``groups`` (``factor``, ``term``, ``part``), ``lag`` (``lag``) and
+            ``partial_deviance`` (GEE), ``z`` and ``ternary`` (compositions, whose plots take
+            ``part``).
         ax : matplotlib.axes.Axes, optional
         **options
             Those of the kind.
@@ -233,14 +290,14 @@ class WithQuantiles(Result[T]):
 class WithDraws(WithQuantiles[T]):
     """A result with a distribution for all rows together."""
 
-    def simulate(self, n: int = 1, *, random_seed: Seed = None) -> pd.DataFrame:
-        """Draw ``n`` new responses for the rows used, one in each column.
+    def simulate(self, n: int = 1, *, data: Any = None, random_seed: Seed = None) -> pd.DataFrame:
+        """Draw ``n`` new responses for each row of ``data``, or of the rows used, one a column.
 
-        A fit draws at its estimates, with fresh effects for its groups. A posterior draws from
-        its predictive distribution for the same groups. A composition's columns are
-        ``(simulation, part)``.
+        A fit draws at its estimates, with fresh effects for every group. A posterior draws from
+        its predictive distribution, in which a known group keeps its effects. The rows of one
+        group share its drawn effects. A composition's columns are ``(simulation, part)``.
         """
-        return self._inference.simulate(n, random_seed)
+        return self._inference.simulate(n, data, random_seed)
 
 
 class WithGroups(Result[T]):

@@ -1,6 +1,5 @@
 """The result of fitting every family that suits a response."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +7,7 @@ import pandas as pd
 
 from pymc_simplex._files import PathLike, check_target
 from pymc_simplex.inference.ranking import Ranking
+from pymc_simplex.prediction.effects import At, Names
 from pymc_simplex.report import ranking as report
 from pymc_simplex.results.base import report_of
 from pymc_simplex.results.fit import Fit, make_fit
@@ -47,10 +47,10 @@ class FamilyComparison:
         return self._ranking.reason
 
     def effects(
-        self, variables: str | Sequence[str] | None = None, *, level: float = 0.95
+        self, variables: Names = None, *, by: Names = None, at: At = None, level: float = 0.95
     ) -> pd.DataFrame:
         """Each fit's ``effects()`` side by side, with a group of columns for each family."""
-        return self._ranking.effects(variables, level)
+        return self._ranking.effects(variables=variables, by=by, at=at, level=level)
 
     def dashboard(self, path: PathLike) -> None:
         """Write the ranking, the effects by family and the best fit as one HTML page."""

@@ -69,7 +69,7 @@ class PointResult(Result[T]):
         return self._inference.influence()
 
     def wald_test(self, terms: Terms) -> HypothesisTest:
-        """Test that coefficients are all zero, from this fit's covariance.
+        """Test that coefficients are all zero, or satisfy linear equations.
 
         Parameters
         ----------
@@ -77,13 +77,31 @@ class PointResult(Result[T]):
             A ``(part, term)``, a term's name, or a list of those. A bare name means that term in
             every part that has it. A factor's or spline's name covers all its columns, and a
             column's name the terms made from it, such as ``factor(grade)``.
+
+            In place of a name there may be equations, such as ``"g[T.c] = g[T.b]"`` or
+            ``"x + z = 1, w = 0"``. They too apply in every part that has their coefficients. For
+            one part write ``("mean", "x = z")``, and across parts ``"x (zero) = -x (one)"``.
         """
         return hypothesis_tests.wald_test(self._inference, terms)
+
+    def anova(self) -> pd.DataFrame:
+        """A Wald test of each term, after all others but the interactions that contain it.
+
+        These are the type II tests of R's ``car::Anova``. They do not depend on reference levels,
+        contrasts or the order of the terms. A composition's term is tested across all its shares.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By ``(part, term)``: ``statistic``, ``df``, ``df_denominator`` and ``pvalue``. The
+            statistic is χ², or F where ``df_denominator`` is finite.
+        """
+        return hypothesis_tests.anova(self._inference)
 
     def score_test(self, terms: Terms) -> HypothesisTest:
         """Test that coefficients are zero, from the score of the fit that holds them there.
 
-        ``terms`` is as in ``wald_test``. A robust covariance gives the generalised score test.
+        ``terms`` are names, as in ``wald_test``. A robust covariance gives the generalised test.
         """
         return hypothesis_tests.score_test(self._inference, terms)
 

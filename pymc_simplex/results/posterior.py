@@ -50,6 +50,16 @@ class Posterior(WithDraws[PosteriorSample], WithGroups[PosteriorSample]):
         own, groups = self._inference.groups, self._inference.all_groups()
         return xr.DataTree.from_dict({name: g.copy(deep=name in own) for name, g in groups.items()})
 
+    def predict_draws(
+        self, data: Any = None, kind: str = "mean", *, groups: str = "conditional"
+    ) -> xr.DataArray:
+        """What ``predict`` averages: its value for each ``chain``, ``draw`` and ``row``.
+
+        A new group gets effects of its own in each draw, which its rows share. The same call
+        gives the same draws. A composition has the further dimension ``part``.
+        """
+        return self._inference.predict_draws(data, kind, groups)
+
     def loo(self) -> Any:
         """Leave-one-row-out cross-validation (PSIS-LOO), as ArviZ's ``ELPDData``."""
         return self._inference.loo()

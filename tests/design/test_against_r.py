@@ -64,9 +64,10 @@ def check(case):
         return
     design = learn(terms)
     part = design.parts["mean"]
-    matrix = (part.groupings[0] if part.groupings else part.encoder).matrix(design.table, {})
-    offset = part.offset(design.table, {})
-    assert_allclose(0 if offset is None else offset @ PROBE, case.offset, rtol=1e-7)
+    encoders = part.groupings[0].encoders if part.groupings else [part.encoder]
+    matrix = np.hstack([encoder.matrix(design.table, {}) for encoder in encoders])
+    offset = part.offset_encoder.matrix(design.table, {}).sum(axis=1)
+    assert_allclose(offset @ PROBE, case.offset, rtol=1e-7)
 
     span = np.sum((matrix @ np.linalg.lstsq(matrix, PROBE, rcond=1e-10)[0]) ** 2)
     r_loses_cells = not np.isclose(case.span, case.cells, rtol=1e-7)

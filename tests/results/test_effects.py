@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import expit
 
 import pymc_simplex as ps
-from pymc_simplex.prediction import effects
 from tests.design.sample import simulated
 from tests.results.saved import make
 
@@ -167,7 +167,5 @@ def test_no_predictor_gives_an_empty_table_and_a_wrong_one_an_error():
 def test_a_curve_visits_only_values_that_can_be_encoded():
     data = DATA.assign(z=DATA.z + 5 * (DATA.z > 3))
     fit = fitted("y ~ factor(round(z))", data)
-    grid, curve = effects.curve(
-        fit._inference.spec, effects.regressors(fit._inference.spec)[0], "conditional"
-    )
-    assert_allclose(curve(fit._inference.central)[0], fit.predict(pd.DataFrame({"z": grid})))
+    grid, curve = fit.plot("effect", ax=Figure().add_subplot()).lines[0].get_data()
+    assert_allclose(curve, fit.predict(pd.DataFrame({"z": grid})))

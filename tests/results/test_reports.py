@@ -71,7 +71,7 @@ def test_a_posteriors_dashboard_has_every_panel_and_keeps_names_as_text(tmp_path
     assert ODD in page.text
     order = [
         page.source.index(mark)
-        for mark in ("The sampler had trouble", "<h2>Model", "<h2>Priors", "<h2>Estimates")
+        for mark in ("The sampler had trouble", "<h2>Findings", "<h2>Estimates", "<h2>Priors")
     ]
     assert order == sorted(order)
     assert "<img" not in posterior.summary()._repr_html_()

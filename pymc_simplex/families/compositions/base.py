@@ -82,8 +82,11 @@ class Composition(Family):
     def response_name(self, names: Sequence[str]) -> str:
         return "composition"
 
+    def outputs(self, kind: str) -> tuple[str, ...]:
+        return self.parts if kind == "link" else self.components
+
     def labelled(self, values: Array, index: pd.Index, kind: str) -> pd.DataFrame:
-        columns = self.parts if kind == "link" else self.components
+        columns = self.outputs(kind)
         shaped = values.reshape(len(index), -1 if len(index) else 1)
         filled = np.broadcast_to(shaped, (len(index), len(columns)))
         return pd.DataFrame(filled, index, list(columns), copy=True)

@@ -1,7 +1,6 @@
-"""Drawing. Each function takes axes and numbers that were computed elsewhere."""
+"""Figures that set a model against its data."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,46 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pymc_simplex._typing import Array
 from pymc_simplex.diagnostics.goodness import trend
-
-# Okabe and Ito's colours, which stay distinct under colour blindness.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-BLUE, ORANGE, GREY = PALETTE[0], PALETTE[1], "#6b7280"
-
-
-def text(name: Any) -> str:
-    """A user's name, which Matplotlib must not read as mathematics or as a hidden label."""
-    name = str(name) if len(str(name)) <= 60 else f"{str(name)[:57]}…"
-    return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
-
-
-def colour(index: int) -> str:
-    return PALETTE[index % len(PALETTE)]
-
-
-def finish(ax: Axes, x: str, y: str) -> None:
-    ax.set(xlabel=text(x), ylabel=text(y))
-    ax.spines[["top", "right"]].set_visible(False)
-    if ax.get_legend_handles_labels()[0]:
-        # Above the axes, a legend hides no data.
-        ax.legend(
-            frameon=False,
-            fontsize="small",
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=5,
-            handlelength=1,
-            columnspacing=1,
-            borderaxespad=0,
-        )
-
-
-def points(ax: Axes, x: Any, y: Any, color: str = BLUE, label: str | None = None) -> None:
-    n = max(len(x), 1)
-    size, alpha = np.clip(400 / n**0.55, 2, 24), np.clip(8 / n**0.5, 0.1, 0.7)
-    name = label and text(label)
-    ax.scatter(
-        x, y, s=size, alpha=alpha, color=color, linewidths=0, label=name, rasterized=n > 5000
-    )
+from pymc_simplex.report.figures.style import BLUE, GREY, ORANGE, colour, finish, points, text
 
 
 def _smooth(ax: Axes, x: Array, y: Array) -> None:
@@ -110,61 +70,23 @@ def influence(ax: Axes, table: pd.DataFrame) -> None:
 def histogram(ax: Axes, table: pd.DataFrame, name: str) -> None:
     """Paired bars, with the point masses set apart from the bins."""
     is_mass = table["left"] == table["right"]
-    width = (table["right"] - table["left"]).max()
-    centres = (table["left"] + table["right"]) / 2 + is_mass * np.sign(table["left"] - 0.5) * 0.13
+    least, most = table["left"][~is_mass].min(), table["right"][~is_mass].max()
+    width, gap = (table["right"] - table["left"]).max(), 0.13 * (most - least)
+    beside = np.where(table["left"] == 0, least - gap, most + gap)
+    centres = np.where(is_mass, beside, (table["left"] + table["right"]) / 2)
     for side, column, color in ((-1, "observed", BLUE), (1, "fitted", ORANGE)):
         ax.bar(
             centres + side * 0.21 * width, table[column], 0.42 * width, color=color, label=column
         )
     if is_mass.any():
-        inner = [0.2, 0.4, 0.6, 0.8]
+        ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(least, most)
+        inner = [tick for tick in ticks if least + gap / 2 < tick < most - gap / 2]
         masses = [f"y = {value:g}" for value in table["left"][is_mass]]
-        ax.set_xticks([*inner, *centres[is_mass]], [*map(str, inner), *masses])
-        for value in table["left"][is_mass]:
-            ax.axvline(
-                value + np.sign(value - 0.5) * 0.04, color=GREY, linewidth=0.8, linestyle=":"
-            )
+        ax.set_xticks([*inner, *centres[is_mass]], [*(f"{tick:g}" for tick in inner), *masses])
+        for centre in centres[is_mass]:
+            edge = least - gap / 3 if centre < least else most + gap / 3
+            ax.axvline(edge, color=GREY, linewidth=0.8, linestyle=":")
     finish(ax, name, "Share of rows")
-
-
-def effect(
-    ax: Axes, curves: Mapping[str, pd.DataFrame], x: Any, y: Array, labels: tuple[str, str]
-) -> None:
-    """A curve with its band for each response column, or points with bars for a factor."""
-    for k, (name, curve) in enumerate(curves.items()):
-        color, label = colour(k), text(name) if len(curves) > 1 else None
-        if isinstance(x, pd.Categorical):
-            at = np.arange(len(curve))
-            points(
-                ax,
-                x.codes + np.random.default_rng(k).uniform(-0.18, 0.18, len(x)),
-                y[:, k],
-                color if label else GREY,
-            )
-            ax.vlines(at, curve["lower"], curve["upper"], color=color, linewidth=2.5)
-            ax.plot(
-                at,
-                curve["estimate"],
-                "o",
-                color=color,
-                markeredgecolor="white",
-                markersize=8,
-                label=label,
-            )
-            crowded = sum(len(str(level)) for level in curve.index) > 40
-            ax.set_xticks(
-                at,
-                map(text, curve.index),
-                rotation=45 * crowded,
-                ha="right" if crowded else "center",
-            )
-        else:
-            points(ax, x, y[:, k], color if label else GREY)
-            ax.fill_between(
-                curve.index, curve["lower"], curve["upper"], color=color, alpha=0.25, linewidth=0
-            )
-            ax.plot(curve.index, curve["estimate"], color=color, linewidth=2, label=label)
-    finish(ax, *labels)
 
 
 def lag(ax: Axes, pairs: pd.DataFrame, lag: int) -> None:
@@ -189,17 +111,6 @@ def partial_deviance(ax: Axes, table: pd.DataFrame, name: str) -> None:
         label="critical value",
     )
     finish(ax, name, "Deviance")
-
-
-def caterpillar(ax: Axes, table: pd.DataFrame, effect: str, factor: str) -> None:
-    table = table.sort_values("estimate")
-    at = np.arange(len(table))
-    ax.axvline(0, color=GREY, linewidth=0.8)
-    ax.hlines(at, table["lower"], table["upper"], color=BLUE, alpha=0.6, linewidth=1.2)
-    ax.plot(table["estimate"], at, "o", color=BLUE, markersize=3.5)
-    if len(table) <= 35:
-        ax.set_yticks(at, map(text, table.index), fontsize=min(9, 200 / len(table)))
-    finish(ax, effect, factor if len(table) <= 35 else f"Rank of {factor}")
 
 
 def densities(
@@ -242,14 +153,3 @@ def ternary(ax: Axes, observed: Array, fitted: Array, names: Sequence[str]) -> N
     ax.legend(frameon=False, fontsize="small", loc="upper left")
     ax.set_aspect("equal")
     ax.set_axis_off()
-
-
-def by_family(ax: Axes, table: pd.DataFrame, ok: Array) -> None:
-    """One effect's interval under each family, the first at the top."""
-    places, colours = np.arange(len(table))[::-1], [BLUE if own else PALETTE[-1] for own in ok]
-    ax.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
-    ax.hlines(places, table["lower"], table["upper"], colors=colours, linewidth=1.8)
-    ax.scatter(table["estimate"], places, c=colours, s=22, zorder=3)
-    ax.set_yticks(places, table.index)
-    ax.xaxis.set_major_locator(MaxNLocator(3))
-    finish(ax, "Effect", "")
