@@ -55,6 +55,7 @@ nav:
       - compositions.md
   - Analysis:
       - results.md
+      - findings.md
       - checks.md
       - priors.md
       - sampling.md

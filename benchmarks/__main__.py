@@ -5,7 +5,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-from benchmarks import distribution, fits, sampling, scaling
+from benchmarks import distribution, findings, fits, sampling, scaling
 
 COMPARISONS = {
     "large": fits.large,
@@ -13,6 +13,7 @@ COMPARISONS = {
     "bootstrap": fits.bootstrap,
     "many": fits.many,
     "repeated": fits.repeated,
+    "effects": findings.effects,
     "nuts": sampling.efficiency,
     "fresh": sampling.fresh_process,
     "distribution": distribution.functions,

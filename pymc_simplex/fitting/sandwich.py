@@ -37,6 +37,10 @@ class Units(NamedTuple):
             # Of several factors, the one with the fewest levels repeats the least.
             first = int(np.argmin([len(block.levels) for block in problem.blocks]))
             return cls("group", problem.rows.codes[first], problem.blocks[first].levels)
+        return cls.of_rows(problem)
+
+    @classmethod
+    def of_rows(cls, problem: Problem) -> "Units":
         return cls("row", None, problem.row_labels)
 
     def totals(self, values: Array) -> Array:

@@ -140,7 +140,8 @@ class Report(ABC, Generic[T]):
         frame = self.inference.check.to_frame()
         names = [f"{name} ({own})" if own else name for name, own in frame["measure"].items()]
         frame = frame[["figure", "limit"]].assign(passed=np.where(frame["ok"], "yes", "NO"))
-        return table_of("Whether the conclusions hold", frame.set_axis(names))
+        table = table_of("Whether the conclusions hold", frame.set_axis(names))
+        return table._replace(strong=set(np.flatnonzero(frame["passed"] == "NO")))
 
     def priors_section(self) -> Section:
         priors = {

@@ -14,7 +14,7 @@ from pymc_simplex.prediction.regressors import interactions, regressors, values_
 from pymc_simplex.prediction.scenarios import Axis
 from pymc_simplex.report.dashboard import MOST_PANELS, Panel, Section
 from pymc_simplex.report.estimates import HEADINGS, MOST_COLOURS
-from pymc_simplex.report.summary import TextTable, table_of
+from pymc_simplex.report.summary import TextTable, row_names, table_of
 
 #: Takes a panel's subject and the options of its plot.
 Draw = Callable[..., Panel]
@@ -62,6 +62,11 @@ def tables(model: Inference, tests: Sequence[TextTable]) -> list[Section]:
         for first, second in _pairs(model)[:MOST_PANELS]:
             name, by = (first, second) if found[first].levels is None else (second, first)
             within = effects(model, name, at={by: values_to_compare(found[by])})
+            effect, level, *share = (
+                row_names(within.index.get_level_values(j)) for j in range(within.index.nlevels)
+            )
+            places = [f"{own}, at {by} = {value}" for own, value in zip(effect, level, strict=True)]
+            within.index = pd.MultiIndex.from_arrays([places, *share])
             shown.append(_marked(f"Effects of {name}, by {by}", within))
     lead = (
         "An effect is the average change in the expected proportion, for one more unit of a number "
@@ -91,8 +96,8 @@ def groups(model: Inference, draw: Draw) -> list[Section]:
     frame = model.group_effects()
     notable = frame[_is_clear(frame)]
     lead = (
-        f"{len(notable):,} of the {len(frame):,} group effects stand out from the typical group. "
-        "They are on the scale of their part's link."
+        f"The interval is clear of zero for {len(notable) or 'none'} of the {len(frame):,} group "
+        "effects. They are on the scale of their part's link."
     )
     if len(every) > MOST_PANELS:
         lead += f" The figures show the first {MOST_PANELS} of {len(every)} terms."

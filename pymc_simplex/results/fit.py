@@ -73,8 +73,8 @@ class MixedFit(
 ):
     """A ``Fit`` that maximises the marginal likelihood.
 
-    A group's effects are their conditional means. Intervals for predictions come from a fixed set
-    of draws from the normal approximation to the parameters and those effects.
+    A group's effects are their conditional means. Intervals for the predictions of rows come from a
+    fixed set of draws from the normal approximation to the parameters and those effects.
     """
 
     _key = "mixed fit"

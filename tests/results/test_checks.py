@@ -117,6 +117,13 @@ def test_a_mixed_model_of_the_wrong_law_fails():
         assert "errors" in failed(ps.SimplexRegression("y ~ x + (1 | id)", data).fit())
 
 
+def test_a_biased_mean_is_found_among_four_groups_and_no_sandwich_is_advised():
+    data = real_data("more/pew")
+    with pytest.warns(ps.MisfitWarning, match="too low on average") as caught:
+        ps.ZOISRegression("I(therm / 100) ~ sex + (1 | region)", data).fit()
+    assert "robust" not in str(caught[-1].message)
+
+
 def test_few_groups_for_a_predictor_between_them_are_found():
     data = study(160, groups=8).assign(treated=lambda d: d["id"] % 2)
     assert "sample size" in failed(ps.BetaRegression("grouped ~ treated + (1 | id)", data).fit())

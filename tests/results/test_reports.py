@@ -10,6 +10,7 @@ import pytest
 
 import pymc_simplex as ps
 from pymc_simplex.diagnostics.goodness import qq_table, trend
+from pymc_simplex.report import arviz_panels, posterior_sections
 from tests.cases import quick_sample, study
 
 DATA = study(120, groups=30)
@@ -172,3 +173,33 @@ def test_the_summary_prints_and_converts():
     assert frame[["lower", "upper"]].equals(FIT.conf_int(level=0.9))
     assert all(piece in str(summary) for piece in ("y ~ x + arm | z", "arm[T.b]", "5%", "log σ²"))
     assert summary._repr_html_().count("<table") == 3
+
+
+def test_the_findings_come_first_with_each_interaction_and_long_tables_fold(tmp_path):
+    page = Page(ps.BetaRegression("grouped ~ C(id) + x * arm", DATA).fit(), tmp_path)
+    assert next(iter(page.images)) == "Predicted response: x by arm"
+    assert page.source.index("<h2>Findings") == page.source.index("<h2>")
+    assert "x, at arm = c" in page.text
+    assert re.findall(r"<summary><b>(\w+)", page.source) == ["Average", "mean"]
+
+
+def test_a_forest_keeps_a_factors_coefficients_and_labels_any_other_unit(monkeypatch):
+    posterior = quick_sample(ps.SimplexRegression("y ~ arm + I(100 * z)", DATA), 50)
+    monkeypatch.setattr(arviz_panels, "forest", lambda draws, names: (draws, names))
+    draws, names = posterior_sections.estimates(posterior._inference, []).panels[0]
+    assert names == ["mean: arm[T.b]", "mean: arm[T.c]", "mean: I(100 * z) (per 100)"]
+    np.testing.assert_allclose(draws.mean(axis=(0, 1)), posterior.params["mean"][1:] * [1, 1, 100])
+
+
+def test_among_many_groups_those_that_stand_out_are_named():
+    data = study(600, groups=60).assign(id=lambda d: "clinic " + d["id"].astype(str))
+    fit = ps.BetaRegression("grouped ~ x + (1 | id)", data).fit()
+    table = fit.group_effects().droplevel([0, 1, 2])
+    named = table.loc[[label.get_text() for label in fit.plot("groups").texts]]
+    assert {table["estimate"].idxmin(), table["estimate"].idxmax()} <= set(named.index)
+    assert (named["lower"] * named["upper"] > 0).all()
+
+
+def test_a_histogram_ends_where_the_data_do():
+    fit = ps.InflatedRegression("I(0.3 * (ends %% 1)) ~ x", DATA).fit()
+    assert 0.25 < fit.plot("histogram").get_xlim()[1] < 0.4

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
-from pymc_simplex.diagnostics.checks.evidence import Evidence, critical_z, ratio
+from pymc_simplex.diagnostics.checks.evidence import FEW, Evidence, critical_z, ratio
 from pymc_simplex.diagnostics.checks.outcome import Item
 from pymc_simplex.diagnostics.checks.rows import Sample, Scores
 from pymc_simplex.errors import count
@@ -20,14 +20,11 @@ _MOST_FACTOR = _Z / float(special.ndtri(1 - 0.09 / 2))
 _MOST_MIXED_FACTOR = 1.25
 # The edge of Bradley's (1978) liberal criterion for a test at 5%.
 _MOST_SIZE = 0.075
-# The usual rule for the normal in place of t, and for the sandwich. With fewer, the formula is too
-# kind to clusters of unequal size, and the residuals cannot show that the variance is wrong.
-_FEW = 30
 _FACTOR = "times too small"
 
 
 def _remedy(evidence: Evidence) -> str:
-    if evidence.cov_type == "posterior":
+    if evidence.cov_type == "posterior" or evidence.has_few_groups:
         return evidence.problem.family.misfit_remedy
     return f"use fit(cov_type='{'robust' if evidence.problem.blocks else 'bias_reduced'}')"
 
@@ -107,7 +104,9 @@ def too_few(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Ite
         size = _size(effective, k, _Z, _share(effective, k) if _is_corrected(evidence) else 1.0)
     is_few = size > _MOST_SIZE
     if evidence.cov_type != "bias_reduced" and not problem.blocks:
-        is_few = is_few or (n - k if noun == "row" else n) < _FEW
+        # With fewer, the formula is too kind to clusters of unequal size, and the residuals cannot
+        # show that the variance is wrong.
+        is_few = is_few or (n - k if noun == "row" else n) < FEW
     remedy, units = "use fit(cov_type='bias_reduced')", f"{n} {noun}s"
     if problem.blocks:
         remedy = "use sample()"

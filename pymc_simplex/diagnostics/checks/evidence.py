@@ -15,6 +15,8 @@ from pymc_simplex.problem.arrays import Problem
 
 #: How often a test may fail by chance alone, over all the terms that it covers.
 FALSE_ALARMS = 0.005
+#: The usual rule for the normal in place of t, and for the sandwich.
+FEW = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,11 @@ class Evidence:
     @cached_property
     def units(self) -> Units:
         return Units.of(self.problem)
+
+    @property
+    def has_few_groups(self) -> bool:
+        """Whether a sandwich over the groups of a mixed model would have too few to go on."""
+        return bool(self.problem.blocks) and len(self.units.labels) < FEW
 
     @property
     def cov_type(self) -> str:

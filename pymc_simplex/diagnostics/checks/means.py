@@ -24,7 +24,12 @@ def bias(evidence: Evidence) -> Iterator[Item]:
     """The mean of the raw residuals, and their least-squares slope along each term."""
     problem, part = evidence.problem, evidence.mean_parts[0]
     family, weights, x = problem.family, problem.weights, evidence.linear.matrices[part]
-    errors = family.mean_errors(problem.y, evidence.expected)
+    expected, units = evidence.expected, evidence.units
+    if evidence.has_few_groups:
+        # A sum over G groups is at most √G of its sandwich errors. But given the groups' own
+        # effects, the rows are independent.
+        expected, units = family.predict("mean", evidence.eta), Units.of_rows(problem)
+    errors = family.mean_errors(problem.y, expected)
     if weights is not None:
         errors = {name: error * weights for name, error in errors.items()}
     terms, rows = evidence.coefficients(part)
@@ -33,10 +38,10 @@ def bias(evidence: Evidence) -> Iterator[Item]:
     overall: list[tuple[float, float, str]] = []
     along: list[tuple[float, float, str, str]] = []
     for name, error in errors.items():
-        totals = evidence.units.totals(error)
+        totals = units.totals(error)
         overall.append((float(_z(totals.sum(), totals @ totals)), totals.sum() / len(x), name))
         slopes = error @ x @ to_slopes
-        variances = ((_filling(x, error, evidence.units) @ to_slopes) * to_slopes).sum(axis=0)
+        variances = ((_filling(x, error, units) @ to_slopes) * to_slopes).sum(axis=0)
         along += zip(_z(slopes, variances), slopes, [name] * len(terms), terms, strict=True)
 
     (z, gap, name), limit = max(overall), critical_z(len(overall))
@@ -90,14 +95,14 @@ def ends(evidence: Evidence) -> Iterator[Item]:
     positions = [problem.terms["mean"].index(term) for term in terms]
     weights = np.ones(problem.rows.n) if problem.weights is None else problem.weights
     x = np.column_stack([problem.rows.matrices["mean"][:, positions], evidence.eta["mean"]])
-    found = []
+    found, units = [], Units.of_rows(problem) if evidence.has_few_groups else evidence.units
     for end, (error, variance) in chances.items():
         own, information = linear.matrices[end], weights * variance
         own = own @ whitening((own.T * information) @ own)
         rest = x - own @ ((own.T * information) @ x)
         modelled = (weights * information) @ rest**2
         # Rare events make either variance too small by chance, but seldom both.
-        scores = evidence.units.totals(rest * (weights * error)[:, None])
+        scores = units.totals(rest * (weights * error)[:, None])
         z = _z(
             (weights * error) @ rest, np.maximum(modelled, np.einsum("ij,ij->j", scores, scores))
         )

@@ -72,8 +72,8 @@ def intervals(
         at = np.arange(len(order)) + step * ((len(series) - 1) / 2 - k)
         _bars(ax, at, table.iloc[order], [colour(k)] * len(at), text(name))
         if "observed" in table:
-            color = colour(k) if len(series) > 1 else GREY
-            ax.plot(table["observed"].iloc[order], at, "x", color=color, markersize=4, alpha=0.8)
+            size = 5 if len(first) <= _MOST_NAMES else 2
+            ax.plot(table["observed"].iloc[order], at, "x", color="0.2", markersize=size, zorder=4)
     _name_rows(ax, first.iloc[order], np.isfinite(first["estimate"].to_numpy()[order]))
     finish(
         ax, labels[0], labels[1] if len(first) <= _MOST_NAMES else f"Rank of {labels[1]}", labels[2]
@@ -81,12 +81,12 @@ def intervals(
 
 
 def caterpillar(ax: Axes, table: pd.DataFrame, effect: str, factor: str) -> None:
-    """Groups in order of their effects. Those that stand out are orange, and are named."""
+    """Groups in order of their effects. Those that stand out are orange, and are named first."""
     table = table.sort_values("estimate")
     stands_out = ((table["lower"] > 0) | (table["upper"] < 0)).to_numpy()
     ax.axvline(0, color=GREY, linewidth=0.8)
     _bars(ax, np.arange(len(table)), table, [ORANGE if own else BLUE for own in stands_out])
-    _name_rows(ax, table, stands_out)
+    _name_rows(ax, table, stands_out if stands_out.any() else ~stands_out)
     finish(ax, effect, factor if len(table) <= _MOST_NAMES else f"Rank of {factor}")
 
 
@@ -115,6 +115,7 @@ def _name_rows(ax: Axes, table: pd.DataFrame, is_notable: Array) -> None:
         ax.set_yticks(range(len(table)), [wrapped(name, 24) for name in table.index], size="small")
         ax.set_ylim(-0.6, len(table) - 0.4)
         return
+    ax.margins(x=0.25)
     notable, middle = np.flatnonzero(is_notable), len(table) / 2
     # Rising rows leave the top left and the bottom right empty.
     ends = (
