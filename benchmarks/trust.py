@@ -1,7 +1,7 @@
 """How often a model misleads without a warning, on real data: ``python -m benchmarks.trust``.
 
 The data sets are CSV files under the folder ``PYMC_SIMPLEX_DATA``, as docs/data.md describes.
-Arguments choose among ``real``, ``many`` and ``cost``.
+Arguments choose among ``real``, ``compositions``, ``many`` and ``cost``.
 """
 
 import os
@@ -17,6 +17,7 @@ import pandas as pd
 from scipy import special
 
 import pymc_simplex as ps
+from benchmarks.fits import CARS
 from pymc_simplex.results.base import report_of
 
 FORMULAS = {
@@ -35,6 +36,19 @@ FORMULAS = {
     "more/k401k": "I(prate / 100) ~ mrate + ltotemp + age + sole",
     "more/AlcoholUse": "Percentage ~ C(Grade) * Gender + MedDays",
     "more/pew": "I(therm / 100) ~ education + sex",
+}
+COMPOSITIONS = {
+    "carseg": CARS,
+    "more/arc": "sand + silt + clay ~ log(depth)",
+    "more/Biomass": "ldm_mg + sdm_mg + rdm_mg ~ species * trt + day",
+    "more/BloodSamples": "Albumin + Pre.Albumin + Globulin.A + Globulin.B ~ Disease",
+    "more/GlacialTills": "Red.Sandstone + Gray.Sandstone + Crystalline + Miscellaneous ~ Pcount",
+}
+FOR_SHARES = {
+    "Dirichlet": ps.DirichletRegression,
+    "logistic-normal": ps.LogisticNormalRegression,
+    "SGB": ps.SGBRegression,
+    "fractional multinomial": ps.FractionalMultinomialRegression,
 }
 INSIDE = {
     "simplex": ps.SimplexRegression,
@@ -68,7 +82,9 @@ def tosses(data: pd.DataFrame, n: int) -> Iterator[pd.DataFrame]:
 
 
 def finds_coin(fit: ps.Fit) -> bool:
-    return bool(fit.pvalues["mean", "coin"] < 0.05)
+    if "mean" in fit.params:
+        return bool(fit.pvalues["mean", "coin"] < 0.05)
+    return fit.wald_test("coin").pvalue < 0.05
 
 
 def one_model(model: Callable, formula: str, data: pd.DataFrame) -> dict[str, float]:
@@ -132,6 +148,28 @@ def real() -> None:
     print(f"False alarms, at most: {table['false alarms'].max():.1%} (5%)")
 
 
+def compositions() -> None:
+    """The coin's test across all the shares: how often it rejects, and how often in silence."""
+    print("| Data | " + " | ".join([*FOR_SHARES, "`best`"]) + " |\n|---|" + "--:|" * 5)
+    for name, formula in COMPOSITIONS.items():
+        data = pd.read_csv(Path(os.environ["PYMC_SIMPLEX_DATA"]) / f"{name}.csv").dropna()
+        cells, formula = [], f"{formula} + coin"
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            for model in FOR_SHARES.values():
+                try:
+                    fits = [fit_and_listen(model, formula, own) for own in tosses(data, TOSSES)]
+                except ps.DataError:
+                    cells.append("")
+                    continue
+                found = np.array([finds_coin(fit) for fit, _ in fits])
+                silent = found & [not warned for _, warned in fits]
+                cells.append(f"{found.mean():.1%} ({silent.mean():.1%})")
+            bests = (ps.compare_families(formula, own).best for own in tosses(data, TOSSES))
+            cells.append(f"{np.mean([finds_coin(fit) for fit in bests]):.1%}")
+        print(f"| {name.removeprefix('more/')} | {' | '.join(cells)} |", flush=True)
+
+
 def many() -> None:
     """5,000 responses in two equal groups. Where there are effects, a tenth have one of 1."""
     print("| Rows | Moderated | Discoveries among nulls alone | Power | False among discoveries |")
@@ -187,6 +225,6 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    for part in (real, many, cost):
+    for part in (real, compositions, many, cost):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

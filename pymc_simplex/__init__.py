@@ -11,7 +11,10 @@ if TYPE_CHECKING:
     from pymc_simplex.distributions import SGB, ZOIB, ZOIS, OrderedBeta, Simplex, SimplexT
     from pymc_simplex.models import (
         BetaRegression,
+        DirichletRegression,
+        FractionalMultinomialRegression,
         InflatedRegression,
+        LogisticNormalRegression,
         LogitNormalRegression,
         OrderedRegression,
         QuasiBetaRegression,
@@ -35,9 +38,12 @@ __all__ = [
     "BetaRegression",
     "ConvergenceWarning",
     "DataError",
+    "DirichletRegression",
     "Fit",
     "FormulaError",
+    "FractionalMultinomialRegression",
     "InflatedRegression",
+    "LogisticNormalRegression",
     "LogitNormalRegression",
     "MisfitWarning",
     "OrderedBeta",

@@ -20,6 +20,9 @@ MODELS = {
     "fractional": ("QuasiBetaRegression", ("link", *_ROWS)),
     "quasi-beta": ("QuasiBetaRegression", ("link", *_ROWS, "power", "bias_correction")),
     "gee": ("SimplexGEE", ("link", "groups", "time", "corr", "m")),
+    "dirichlet": ("DirichletRegression", ("contrast", *_ROWS)),
+    "logistic-normal": ("LogisticNormalRegression", ("contrast", *_ROWS)),
+    "fractional-multinomial": ("FractionalMultinomialRegression", ("contrast", *_ROWS)),
     "sgb": ("SGBRegression", ("contrast", *_ROWS, "bound")),
 }
 READING = (
@@ -50,7 +53,10 @@ models:
   quasi-beta    only a mean and a variance; zeros and ones are allowed
   fractional    the fractional logit, with robust errors
   gee           repeated measures, averaged over the population
-  sgb           a composition: several shares of a whole
+  dirichlet, logistic-normal, sgb
+                a composition: several positive shares of a whole
+  fractional-multinomial
+                a composition in which shares may be zero
 
 formulas read as in R:
   y ~ x + group                  terms for the mean
@@ -151,7 +157,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--time", metavar="COLUMN", help="gee: each row's time, a number or a date")
     add("--corr", help="gee: exchangeable (default), independence, ar1 or m-dependent")
     add("--m", type=int, help="gee: how many visits apart rows are still correlated")
-    add("--contrast", help="sgb: ilr (default), alr or adjacent")
+    add("--contrast", help="compositions: ilr (default), alr or adjacent")
     add("--bound", type=float, help="sgb: the least a·p (default: 2.1)")
 
     add = parser.add_argument_group("estimation").add_argument

@@ -3,6 +3,9 @@
 from pymc_simplex.families.base import Distribution, Family, PriorScales
 from pymc_simplex.families.boundaries.inflated import Inflated
 from pymc_simplex.families.boundaries.ordered import Ordered
+from pymc_simplex.families.compositions.dirichlet import Dirichlet
+from pymc_simplex.families.compositions.fractional import FractionalMultinomial
+from pymc_simplex.families.compositions.logistic_normal import LogisticNormal
 from pymc_simplex.families.compositions.sgb import SGB
 from pymc_simplex.families.constants import Constant
 from pymc_simplex.families.proportions.beta import Beta
@@ -16,10 +19,13 @@ __all__ = [
     "SGB",
     "Beta",
     "Constant",
+    "Dirichlet",
     "Distribution",
     "Family",
+    "FractionalMultinomial",
     "Inflated",
     "Law",
+    "LogisticNormal",
     "LogitNormal",
     "Ordered",
     "PriorScales",

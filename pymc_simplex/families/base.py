@@ -10,14 +10,19 @@ from scipy import special
 
 from pymc_simplex._typing import Array, Label, Predictors, Tensor
 from pymc_simplex.families.constants import Constant
-from pymc_simplex.families.derivatives import Curvature, Derivatives, Information
+from pymc_simplex.families.derivatives import (
+    ConstantsInformation,
+    Curvature,
+    Derivatives,
+    Information,
+)
 
 #: Takes values for each row, and gives each response's weighted mean with the rows' axis kept.
 Average = Callable[[Array], Array]
 
 
 class Quantity(NamedTuple):
-    """Something to predict. If it depends on one predictor alone, it must rise with that one.
+    """Something to predict. If it depends on one predictor alone, it must be monotone in that one.
 
     ``compute`` must accept dual numbers, which give its standard error.
     """
@@ -54,6 +59,8 @@ class Family(ABC):
     parts: tuple[str, ...]
     location_parts: tuple[str, ...] = ("mean",)
     constants: tuple[Constant, ...] = ()
+    #: The last of the constants, if they are the entries of one correlation matrix.
+    correlations: tuple[Constant, ...] = ()
     #: The information behind ``cov_type="model"``.
     model_information: Curvature = "expected"
     #: The part whose constant value ``Fit.scale`` reports with n − p in place of n.
@@ -103,6 +110,11 @@ class Family(ABC):
     def formula_of(self, part: str) -> str:
         """Which of the model's formulas gives the part its terms."""
         return part
+
+    @property
+    def mean_directions(self) -> Array:
+        """The ways to move the mean that the checks look at: a row of weights on its parts."""
+        return np.ones((1, 1))
 
     def formula_notes(self, constant_parts: Collection[str]) -> list[str]:
         """What the summary should say, given the parts whose formula is a constant."""
@@ -192,6 +204,20 @@ class Family(ABC):
     def information(self, y: Array, eta: Predictors) -> Information:
         """The expected information alone, which a family may have a shorter way to."""
         return self.derivatives(y, eta).information
+
+    def constants_information(
+        self,
+        y: Array,
+        eta: Predictors,
+        weights: Array,
+        x: Mapping[str, Array],
+        curvature: Curvature,
+    ) -> ConstantsInformation | None:
+        """For constants too many to take row by row, what ``derivatives`` then leaves out.
+
+        It is summed over the weighted rows, whose design in each part is ``x``.
+        """
+        return None
 
     @abstractmethod
     def start_location(self, y: Array) -> dict[str, Array]:

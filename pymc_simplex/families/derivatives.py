@@ -1,9 +1,11 @@
 """A log-likelihood's derivatives in the linear predictors, and a way to get them for any law."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
 from itertools import combinations_with_replacement
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from pymc_simplex._typing import Array, Predictors
 from pymc_simplex.numerics.dual import partial_derivative
@@ -26,12 +28,32 @@ class Derivatives(NamedTuple):
         """The information on two predictors in either order, or ``None`` where it is zero."""
         return self.information.get((a, b), self.information.get((b, a)))
 
+    def along(self, direction: Mapping[str, float]) -> tuple[Array, Array]:
+        """The score and the information for a step that moves these predictors in proportion."""
+        if list(direction.values()) == [1]:
+            (name,) = direction
+            return self.score[name], self.information[name, name]
+        weights = {name: weight for name, weight in direction.items() if weight}
+        pairs = ((a, b) for a, b in self.information if a in weights and b in weights)
+        score = reduce(np.add, (weight * self.score[name] for name, weight in weights.items()))
+        terms = (
+            (1 + (a != b)) * weights[a] * weights[b] * self.information[a, b] for a, b in pairs
+        )
+        return score, reduce(np.add, terms)
+
     def weighted(self, weights: Array) -> "Derivatives":
         return Derivatives(
             self.loglik * weights,
             {name: score * weights for name, score in self.score.items()},
             {pair: value * weights for pair, value in self.information.items()},
         )
+
+
+class ConstantsInformation(NamedTuple):
+    """The information that involves the constants, which lie along the last axis."""
+
+    own: Array
+    cross: dict[str, Array]  #: With each part's coefficients, where it is not zero.
 
 
 def automatic_score(

@@ -4,12 +4,12 @@ from pymc_simplex.fitting.estimate import Estimator
 from pymc_simplex.fitting.gee.estimator import GEE
 from pymc_simplex.fitting.mixed.estimator import Quadrature
 from pymc_simplex.fitting.quasi import Chaser
-from pymc_simplex.fitting.scoring.estimator import Scoring
+from pymc_simplex.fitting.scoring.estimator import QuasiScoring, Scoring
 from pymc_simplex.fitting.sgb.estimator import SGBNewton
 from pymc_simplex.problem.arrays import Problem
 
 _FOR_INDEPENDENT_ROWS = {
-    estimator.key: estimator for estimator in (Scoring(), Chaser(), SGBNewton())
+    estimator.key: estimator for estimator in (Scoring(), QuasiScoring(), Chaser(), SGBNewton())
 }
 
 

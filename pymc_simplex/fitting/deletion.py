@@ -38,7 +38,8 @@ def leverage_corrected(
     unit's rows. So U is divided by 1 − d² along each singular vector of M. Where d = 1 the unit
     alone determines the estimate, and its score is zero.
     """
-    total, parts = linear.information(information), list(linear.matrices)
+    total = linear.information(information)
+    parts = [part for part in linear.matrices if (part, part) in information]
     if not total.size or not np.isfinite(total).all():
         return scores
     white, n = whitening(total), len(linear.matrices[parts[0]])
@@ -46,15 +47,16 @@ def leverage_corrected(
     for (a, b), weight in information.items():
         j, k = parts.index(a), parts.index(b)
         weights[:, j, k] = weights[:, k, j] = weight
-    roots, corrected = square_root(weights), scores @ white
+    roots, whitened = square_root(weights), scores @ white
+    corrections = np.zeros_like(whitened)
     for units, rows in _equal_sized(np.arange(n) if codes is None else codes, white.size):
         x = np.stack([linear.matrices[p][rows] @ white[linear.slices[p]] for p in parts], axis=2)
         stacked = (roots[rows] @ x).reshape(len(units), -1, white.shape[1])
         _, d, vectors = np.linalg.svd(stacked, full_matrices=False)
         gain = np.divide(d**2, 1 - d**2, out=np.zeros_like(d), where=d**2 < 1 - 1e-8)
-        along = np.einsum("uvk,uk->uv", vectors, corrected[units])
-        corrected[units] += np.einsum("uvk,uv->uk", vectors, gain * along)
-    return corrected @ white.T @ total
+        along = np.einsum("uvk,uk->uv", vectors, whitened[units])
+        corrections[units] = np.einsum("uvk,uv->uk", vectors, gain * along)
+    return scores + corrections @ white.T @ total
 
 
 def _equal_sized(codes: Array, width: int) -> Iterator[tuple[Array, Array]]:

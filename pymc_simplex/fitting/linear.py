@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from pymc_simplex._typing import Array
+from pymc_simplex.families.derivatives import ConstantsInformation
 from pymc_simplex.fitting.estimate import Settings
 from pymc_simplex.numerics.newton import Constraints, Point, solve
 from pymc_simplex.problem.arrays import Problem
@@ -35,7 +36,7 @@ class Linear:
     constraints: Constraints | None
     constant: frozenset[str]  #: The predictors, but for those of location, that are an intercept.
     reconciled: Callable[[Array], Array]  #: Makes a guess agree with the fixed and start values.
-    _products: dict[tuple[str, str], Array] = field(default_factory=dict)
+    _products: dict[tuple[int, int], Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, problem: Problem, settings: Settings) -> "Linear":
@@ -47,8 +48,11 @@ class Linear:
         basis, metric = np.eye(total)[:, chosen], np.zeros((len(chosen), len(chosen)))
         projection, constrained = basis.T.copy(), constraints.present
         matrices, offsets, slices, end = {}, dict(problem.rows.offsets), {}, 0
+        ones = np.ones((problem.rows.n, 1)) if problem.constants else np.empty(0)
         for name in names:
-            span, (matrix, factor) = problem.spans[name], _design(problem, name)
+            span = problem.spans[name]
+            matrix = problem.rows.matrices.get(name, ones)
+            factor = problem.factors.get(name, np.ones((1, 1)))
             if not free[span].all():
                 offsets[name] = offsets.get(name, 0.0) + matrix @ shift[span]
                 matrix = matrix[:, free[span]]
@@ -131,15 +135,28 @@ class Linear:
                 total[..., self.slices[b], self.slices[a]] = block.swapaxes(-1, -2)
         return total
 
+    def place(self, problem: Problem, block: ConstantsInformation | None) -> Array | float:
+        """A family's information on its constants, as a matrix in these coordinates."""
+        if block is None:
+            return 0.0
+        # A row for each constant, which picks its coordinate unless it is fixed.
+        picks = self.basis[list(problem.constants)]
+        total = picks.T @ block.own @ picks
+        for part, cross in block.cross.items():
+            total[..., self.slices[part], :] += cross @ picks
+            total[..., self.slices[part]] += (cross @ picks).swapaxes(-1, -2)
+        return total
+
     def cross(self, a: str, b: str, weight: Array, rows: Array | slice = EVERY_ROW) -> Array:
         left, right = self.matrices[a], self.matrices[b]
         shape = (left.shape[1], right.shape[1])
         if weight.size == weight.shape[-1] or left.size * shape[1] > _MOST_PRODUCTS:
             return (left[rows].T * weight[..., None, :]) @ right[rows]
-        if (a, b) not in self._products:
+        # A composition's contrasts share one matrix, and so one set of products.
+        if (key := (id(left), id(right))) not in self._products:
             products = left[:, :, None] * right[:, None, :]
-            self._products[a, b] = products.reshape(len(left), shape[0] * shape[1])
-        return (weight @ self._products[a, b][rows]).reshape(*weight.shape[:-1], *shape)
+            self._products[key] = products.reshape(len(left), shape[0] * shape[1])
+        return (weight @ self._products[key][rows]).reshape(*weight.shape[:-1], *shape)
 
     def regress(self, part: str, values: Array, weights: Array | None) -> Array:
         """The part's least-squares coordinates for predictor values shaped ``(..., rows)``."""
@@ -175,13 +192,6 @@ class Linear:
             lengths[problem.slices[part]] = np.linalg.norm(factor, axis=0)
         sizes = np.abs(self.basis @ step) * lengths
         return problem.names(np.flatnonzero(sizes > 0.01 * sizes.max()))
-
-
-def _design(problem: Problem, name: str) -> tuple[Array, Array]:
-    """A predictor's matrix and its triangular factor. A constant's is a column of ones."""
-    if name in problem.family.parts:
-        return problem.rows.matrices[name], problem.factors[name]
-    return np.ones((problem.rows.n, 1)), np.ones((1, 1))
 
 
 def _constraints(problem: Problem, settings: Settings) -> Constraints:

@@ -2,6 +2,7 @@
 
 from pymc_simplex.fitting.choice import estimator_for
 from pymc_simplex.fitting.estimate import Estimate, Settings
+from pymc_simplex.inference.compositions import CompositionEstimate, SharesEstimate
 from pymc_simplex.inference.estimators import GEEEstimate, QuasiEstimate
 from pymc_simplex.inference.mixed import MixedEstimate
 from pymc_simplex.inference.point import PointEstimate
@@ -14,6 +15,7 @@ _BY_ESTIMATOR = {
     "quadrature": MixedEstimate,
     "chaser": QuasiEstimate,
     "gee": GEEEstimate,
+    "quasi-likelihood": SharesEstimate,
     "sgb": SGBEstimate,
 }
 
@@ -21,4 +23,7 @@ _BY_ESTIMATOR = {
 def point_estimate(
     spec: Specification, priors: Priors, settings: Settings, estimate: Estimate
 ) -> PointEstimate:
-    return _BY_ESTIMATOR[estimator_for(spec.problem).key](spec, priors, settings, estimate)
+    record = _BY_ESTIMATOR[estimator_for(spec.problem).key]
+    if record is PointEstimate and spec.family.axes:
+        record = CompositionEstimate
+    return record(spec, priors, settings, estimate)

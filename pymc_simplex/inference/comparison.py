@@ -45,8 +45,9 @@ def rank_by_aic(fits: Mapping[str, PointEstimate]) -> pd.DataFrame:
     prefix = "" if all(fit.estimator.has_likelihood for fit in fits.values()) else "pseudo_"
     if prefix and (lacking := [name for name, fit in fits.items() if not _is_plain(fit)]):
         raise ValueError(
-            f"{quoted(lacking)} cannot be ranked here. A GEE has no likelihood, and the pseudo "
-            "log-likelihood, which a quasi-beta fit needs, is only for independent rows."
+            f"{quoted(lacking)} cannot be ranked here. A GEE and a fractional multinomial fit have "
+            "no likelihood, and the pseudo log-likelihood, which a quasi-beta fit needs, is only "
+            "for one proportion on independent rows."
         )
     if failed := [name for name, fit in fits.items() if not fit.estimate.converged]:
         warn(

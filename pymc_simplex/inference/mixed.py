@@ -25,10 +25,10 @@ class MixedEstimate(PointEstimate):
         return Draws(self.theta[None], [self.estimate.extras["effect_mean"][None]])
 
     @property
-    def effect_variances(self) -> dict[str, Array]:
+    def effect_variances(self) -> Array:
         z, codes = self.problem.rows.loadings[0], self.problem.rows.codes[0]
         cov = self.estimate.extras["effect_cov"][codes]
-        return {"mean": np.maximum(np.einsum("ia,iab,ib->i", z, cov, z), 0)}
+        return np.maximum(np.einsum("ia,iab,ib->i", z, cov, z), 0)[None]
 
     @cached_property
     def _root(self) -> Array:

@@ -106,9 +106,9 @@ class PointEstimate(Inference):
         return super().findings if self.estimate.converged else []
 
     @property
-    def effect_variances(self) -> dict[str, Array]:
-        """For each part with group effects, the variance that they leave in each row."""
-        return {}
+    def effect_variances(self) -> Array | None:
+        """What group effects leave in each row, along each of the mean's directions."""
+        return None
 
     @property
     def size(self) -> int:
@@ -238,7 +238,11 @@ class PointEstimate(Inference):
 
     def envelope(self, rng: np.random.Generator) -> Array:
         # Refitting matters in small samples, where it pulls residuals in. It is cheap in a batch.
-        if not self.estimator.refits_in_batches or self.nobs > 5000 or not self.estimate.converged:
+        if (
+            not self.estimator.refits_in_batches
+            or self.problem.y.size > 5000
+            or not self.estimate.converged
+        ):
             return super().envelope(rng)
         responses = self.draw(99, rng)
         theta = self.estimator.refit(self.problem, self.settings.starting_at(self.theta), responses)

@@ -114,10 +114,16 @@ class PosteriorSample(Inference):
 
     @cached_property
     def check(self) -> Check:
-        eta, draws, variances = self.fitted, self.central.thin(200), {}
-        for part in {part for block in self.problem.blocks for part in block.parts}:
-            blocks = self._row_blocks(draws)
-            variances[part] = np.concatenate([own[part].var(axis=0) for _, own in blocks])
+        eta, family, variances = self.fitted, self.family, None
+        if any(block.formula == "mean" for block in self.problem.blocks):
+            # How far along each direction the predictors lie.
+            steps = np.linalg.pinv(family.mean_directions.T)
+            steps /= (steps * family.mean_directions).sum(axis=1, keepdims=True)
+            blocks = (
+                np.tensordot(steps, [own[part] for part in self.spec.formulas["mean"]], 1)
+                for _, own in self._row_blocks(self.central.thin(200))
+            )
+            variances = np.concatenate([block.var(axis=1) for block in blocks], axis=1)
         settings = Settings(self.fixed, self.fixed, "posterior")
         return run_checks(
             Evidence(self.problem, settings, eta, self.expected(eta), True, variances)

@@ -12,8 +12,6 @@ from pymc_simplex.diagnostics.checks.outcome import without_remedy
 from pymc_simplex.inference.point import PointEstimate
 from pymc_simplex.prediction.effects import effects
 
-FRACTIONAL = "fractional logit"
-
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
@@ -21,6 +19,7 @@ class Ranking:
 
     fits: Mapping[str, PointEstimate]
     failures: Mapping[str, str]
+    fallback: str  #: The model of the mean alone.
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -46,24 +45,26 @@ class Ranking:
 
     @cached_property
     def best(self) -> str:
-        # The fractional logit has no AIC, so it comes after every likelihood.
+        # The fallback has no AIC, so it comes after every likelihood.
         passed = [name for name in self.names if self.fits[name].check.ok]
-        return passed[0] if passed else FRACTIONAL if FRACTIONAL in self.fits else self.names[0]
+        return (
+            passed[0] if passed else self.fallback if self.fallback in self.fits else self.names[0]
+        )
 
     @property
     def reason(self) -> str:
         fit = self.fits[self.best]
-        if self.best == FRACTIONAL:
+        if self.best == self.fallback:
             cause = "passed its checks" if len(self.fits) > 1 else "could be fitted"
             errors = "bias-reduced" if fit.problem.clusters is None else "bias-reduced, clustered"
             return (
-                f"No family {cause}, so the choice is the fractional logit with {errors} errors, "
+                f"No family {cause}, so the choice is the {self.best} with {errors} errors, "
                 "which assumes only that the mean is right."
             )
         if fit.check.ok:
             return f"The {self.best} model has the least AIC of those that passed their checks."
         return (
-            "No family passed its checks, and the fractional logit could not be fitted. The "
+            f"No family passed its checks, and the {self.fallback} could not be fitted. The "
             f"{self.best} model has the least AIC."
         )
 

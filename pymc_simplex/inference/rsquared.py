@@ -29,9 +29,7 @@ def pseudo_rsquared(fit: PointEstimate, kind: str) -> float:
         null = fit.estimator.fit(problem, replace(fit.settings.holding(slopes, 0.0), penalty=None))
         return float(-np.expm1(2 * (null.llf - llf) / fit.nobs))
     if not isinstance(family, Proportion):
-        raise ValueError(
-            "A composition has rsquared, by Aitchison's total variation, and kind='cox_snell'."
-        )
+        raise ValueError("A composition has rsquared, and with a likelihood also kind='cox_snell'.")
     if kind == "link" and np.isin(problem.y, (0, 1)).any():
         raise ValueError("The link of a zero or one is infinite. Use kind='correlation'.")
     pair = (

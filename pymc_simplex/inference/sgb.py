@@ -1,23 +1,19 @@
 """The estimate of an SGB regression: its unbounded shapes, its measures and its term selection."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pymc_simplex._typing import Array, Label
-from pymc_simplex.diagnostics.goodness import uniformity_table
 from pymc_simplex.errors import ConvergenceWarning, warn
-from pymc_simplex.inference.point import PointEstimate
+from pymc_simplex.inference.compositions import CompositionEstimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SGBEstimate(PointEstimate):
+class SGBEstimate(CompositionEstimate):
     #: What ``stepwise`` tried on the way here.
     steps: tuple[dict[str, Any], ...] = ()
-
-    batch: ClassVar[int] = 20
 
     @property
     def unbounded(self) -> Array:
@@ -44,24 +40,6 @@ class SGBEstimate(PointEstimate):
         """What the paper and R's SGB call the log-likelihood: ``llf`` without −Σ log u."""
         logs = np.log(self.problem.y).sum(axis=1)
         return float(self.estimate.llf + self.nobs * np.average(logs, weights=self.problem.weights))
-
-    @property
-    def rsquared(self) -> float:
-        """Aitchison's total variation of the fitted compositions, over that of the observed."""
-
-        def total_variation(shares: Array) -> float:
-            centred = np.log(shares) - np.log(shares).mean(axis=1, keepdims=True)
-            return np.trace(np.cov(centred, rowvar=False, aweights=self.problem.weights))
-
-        fitted = self.family.predict("mean", self.fitted)
-        return float(total_variation(fitted) / total_variation(self.problem.y))
-
-    def uniformity(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Tests of each component's z-transform against its beta distribution."""
-        if not 0 < alpha < 1:
-            raise ValueError(f"alpha must lie between 0 and 1, not {alpha!r}.")
-        levels = np.exp(self.problem.distribution.log_tails(self.problem.y, self.fitted)[0])
-        return uniformity_table(levels, self.spec.response_names, alpha)
 
     @property
     def aic(self) -> float:

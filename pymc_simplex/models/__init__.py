@@ -1,7 +1,12 @@
 """The public models."""
 
 from pymc_simplex.models.boundaries import InflatedRegression, OrderedRegression, ZOISRegression
-from pymc_simplex.models.compositions import SGBRegression
+from pymc_simplex.models.compositions import (
+    DirichletRegression,
+    FractionalMultinomialRegression,
+    LogisticNormalRegression,
+    SGBRegression,
+)
 from pymc_simplex.models.families import compare_families
 from pymc_simplex.models.gee import SimplexGEE
 from pymc_simplex.models.many import fit_many
@@ -16,7 +21,10 @@ from pymc_simplex.models.quasi_beta import QuasiBetaRegression
 
 __all__ = [
     "BetaRegression",
+    "DirichletRegression",
+    "FractionalMultinomialRegression",
     "InflatedRegression",
+    "LogisticNormalRegression",
     "LogitNormalRegression",
     "OrderedRegression",
     "QuasiBetaRegression",

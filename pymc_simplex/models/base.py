@@ -93,8 +93,8 @@ def check_response(response: str, formula: str) -> None:
         raise FormulaError(f"{formula!r} has no response. Name it left of the '~'.")
     if len(split_sum(response)) > 1:
         raise FormulaError(
-            f"The response {response!r} has several columns. For a composition use SGBRegression; "
-            f"for their sum write I({response})."
+            f"The response {response!r} has several columns. For a composition use "
+            f"compare_families() or DirichletRegression; for their sum write I({response})."
         )
 
 
@@ -168,7 +168,8 @@ class Model:
         cov_type : str, optional
             ``model``, ``robust`` (the sandwich) or, without group terms, ``bias_reduced`` (the
             sandwich corrected for leverage, with t and F tests). A GEE has ``simplexreg`` in place
-            of ``model``. The default is ``robust`` with weights or clusters, for a GEE and for SGB.
+            of ``model``. The default is ``robust`` with weights or clusters, for a GEE, for SGB
+            and for the fractional multinomial, which has no ``model``.
         start : dict or Series, optional
             Starting values by ``(part, term)``, such as an earlier fit's ``params``.
         maxiter : int

@@ -1,19 +1,23 @@
-"""The regression model for compositions."""
+"""The regression models for compositions."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from pymc_simplex.design.build import backtick_hint, build_design
+from pymc_simplex.design.design import Design
 from pymc_simplex.design.expressions import Context
 from pymc_simplex.design.formula import split_sum
 from pymc_simplex.design.tokens import label
-from pymc_simplex.errors import FormulaError
-from pymc_simplex.families import SGB
+from pymc_simplex.errors import DataError, FormulaError
+from pymc_simplex.families import SGB, Dirichlet, FractionalMultinomial, LogisticNormal
+from pymc_simplex.families.compositions.base import Composition
 from pymc_simplex.families.compositions.contrasts import contrast_matrix
-from pymc_simplex.models.base import LikelihoodModel, read_formula
+from pymc_simplex.families.compositions.sgb import BOUND
+from pymc_simplex.models.base import LikelihoodModel, Model, read_formula, refuse_groups
 from pymc_simplex.problem.specification import Specification
-from pymc_simplex.results import SGBPosterior
+from pymc_simplex.results import CompositionPosterior, SGBPosterior
 
 
 class SGBRegression(LikelihoodModel):
@@ -45,20 +49,125 @@ class SGBRegression(LikelihoodModel):
         contrast: str | pd.DataFrame = "ilr",
         weights: Any = None,
         cluster: Any = None,
-        bound: float = 2.1,
+        bound: float = BOUND,
         context: Context | None = None,
     ) -> None:
-        with backtick_hint(formula, data) as frame:
-            response, parts = read_formula(formula, ["mean"])
-            sources = split_sum(response)
-            names = [label(source) for source in sources]
-            if len(names) < 2 or not all(names) or len(set(names)) < len(names):
-                raise FormulaError(
-                    "A composition has two or more different parts, as in 'a + b + c ~ x'; got "
-                    f"{formula!r}."
-                )
-            design = build_design(
-                formula, sources, parts, frame, context, {"weights": weights, "cluster": cluster}
+        design = composition_design(formula, data, context, ["mean"], weights, cluster)
+        super().__init__(specify(design, SGB, contrast, bound=bound))
+
+
+class DirichletRegression(LikelihoodModel):
+    """Dirichlet regression, for positive shares of a whole.
+
+    The model is u ~ Dirichlet(φ·m), where m is the expected composition and log(m)ᵀV = xᵀB. Each
+    contrast, a column of V, is a part of ``params``. The part ``precision`` is log φ.
+
+    Parameters
+    ----------
+    formula : str
+        ``a + b + c ~ mean terms | precision terms``. Percentages and counts are closed to shares.
+    data, contrast, weights, cluster, context
+        As in ``SGBRegression``.
+    """
+
+    _posterior_class = CompositionPosterior
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        contrast: str | pd.DataFrame = "ilr",
+        weights: Any = None,
+        cluster: Any = None,
+        context: Context | None = None,
+    ) -> None:
+        design = composition_design(formula, data, context, ["mean", "precision"], weights, cluster)
+        super().__init__(specify(design, Dirichlet, contrast))
+
+
+class LogisticNormalRegression(LikelihoodModel):
+    """Logistic-normal regression: the log-ratios of positive shares are multivariate normal.
+
+    The model is log(u)ᵀV ~ N(xᵀB, Σ). Each contrast, a column of V, is a part of ``params``. The
+    part ``covariance`` holds Σ as ``sd(contrast)`` and ``corr(contrast,contrast)``. A predicted
+    composition is the Aitchison mean.
+
+    Parameters
+    ----------
+    formula, data, contrast, weights, cluster, context
+        As in ``SGBRegression``.
+    """
+
+    _posterior_class = CompositionPosterior
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        contrast: str | pd.DataFrame = "ilr",
+        weights: Any = None,
+        cluster: Any = None,
+        context: Context | None = None,
+    ) -> None:
+        design = composition_design(formula, data, context, ["mean"], weights, cluster)
+        super().__init__(specify(design, LogisticNormal, contrast))
+
+
+class FractionalMultinomialRegression(Model):
+    """The fractional multinomial logit, for shares that may be zero.
+
+    It assumes only that the expected composition m has log(m)ᵀV = xᵀB. Each contrast, a column of
+    V, is a part of ``params``. Its errors are ``robust`` or ``bias_reduced``.
+
+    Parameters
+    ----------
+    formula, data, contrast, weights, cluster, context
+        As in ``SGBRegression``, but a part may be zero. For repeated measures use ``cluster``.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        contrast: str | pd.DataFrame = "ilr",
+        weights: Any = None,
+        cluster: Any = None,
+        context: Context | None = None,
+    ) -> None:
+        design = composition_design(formula, data, context, ["mean"], weights, cluster)
+        refuse_groups(design, "this model has no likelihood to put them in. Use cluster= instead")
+        super().__init__(specify(design, FractionalMultinomial, contrast))
+
+
+def composition_design(
+    formula: str, data: Any, context: Context | None, parts: list[str], weights: Any, cluster: Any
+) -> Design:
+    with backtick_hint(formula, data) as frame:
+        response, texts = read_formula(formula, parts)
+        sources = split_sum(response)
+        names = [label(source) for source in sources]
+        if len(names) < 2 or not all(names) or len(set(names)) < len(names):
+            raise FormulaError(
+                "A composition has two or more different parts, as in 'a + b + c ~ x'; got "
+                f"{formula!r}."
             )
-        matrix, contrasts = contrast_matrix(contrast, names)
-        super().__init__(Specification(design, SGB(names, contrasts, matrix, bound)))
+        roles = {"weights": weights, "cluster": cluster}
+        return build_design(formula, sources, texts, frame, context, roles)
+
+
+def specify(
+    design: Design, kind: type[Composition], contrast: str | pd.DataFrame = "ilr", **options: Any
+) -> Specification:
+    """The design's composition under a family."""
+    names = [label(source) for source in design.response]
+    matrix, contrasts = contrast_matrix(contrast, names)
+    family = kind(names, contrasts, matrix, **options)
+    if len(set(family.order)) < len(family.order):
+        raise DataError(f"No contrast may be named {family.order[-1]!r}, like another part.")
+    if design.parts["mean"].offsets:
+        note = "The offset is added to every contrast, so the fit depends on the choice of those."
+        design = replace(design, notes=[*design.notes, note])
+    return Specification(design, family)

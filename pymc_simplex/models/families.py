@@ -1,25 +1,28 @@
 """Fitting every family that suits a response."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pymc_simplex._typing import Label
+from pymc_simplex.design.build import backtick_hint
 from pymc_simplex.design.design import Design
 from pymc_simplex.design.expressions import Context
-from pymc_simplex.design.formula import without_groups, without_offsets
+from pymc_simplex.design.formula import split_formula, split_sum, without_groups, without_offsets
 from pymc_simplex.design.table import Table, as_frame
 from pymc_simplex.errors import DataError, FormulaError
-from pymc_simplex.families import QuasiBeta
+from pymc_simplex.families import SGB, Dirichlet, FractionalMultinomial, LogisticNormal, QuasiBeta
 from pymc_simplex.families.boundaries.base import ENDS
 from pymc_simplex.inference.point import PointEstimate
-from pymc_simplex.inference.ranking import FRACTIONAL, Ranking
+from pymc_simplex.inference.ranking import Ranking
 from pymc_simplex.models import proportions
 from pymc_simplex.models.base import Model, announce, mean_size, proportion_design, quiet_fit
 from pymc_simplex.models.boundaries import InflatedRegression, OrderedRegression
+from pymc_simplex.models.compositions import composition_design, specify
 from pymc_simplex.problem.specification import CLUSTER_OR_GROUPS, Specification
 from pymc_simplex.results import FamilyComparison
 
@@ -33,6 +36,14 @@ _LAWS = {
 _CASES = 10
 
 
+class _Candidates(NamedTuple):
+    likelihoods: Mapping[str, Callable[[], Model]]
+    name: str  #: That of the fallback.
+    #: A model of the mean alone. It takes any such response, so what it refuses is wrong for all.
+    fallback: Model
+    fixed: dict[Label, float]
+
+
 def compare_families(
     formula: str,
     data: Any,
@@ -41,11 +52,15 @@ def compare_families(
     weights: Any = None,
     cluster: Any = None,
 ) -> FamilyComparison:
-    """Fit every family that suits one proportion, check each, and choose one.
+    """Fit every family that suits the response, check each, and choose one.
 
-    The families are the simplex, simplex-t, beta and logit-normal. With zeros or ones, each is
-    fitted as an ordered model and as an inflated one, whose zeros and ones take the mean's fixed
-    terms if there are ten cases for each coefficient. The fractional logit stands beside them.
+    For one proportion they are the simplex, simplex-t, beta and logit-normal. With zeros or ones,
+    each is fitted as an ordered model and as an inflated one, whose zeros and ones take the mean's
+    fixed terms if there are ten cases for each coefficient. The fractional logit stands beside
+    them.
+
+    For a composition they are the Dirichlet, which alone takes terms after a bar, the
+    logistic-normal and the SGB, beside the fractional multinomial.
 
     Only the chosen fit's warnings are emitted. A family that fails to fit stops nothing.
 
@@ -55,9 +70,11 @@ def compare_families(
         As in ``SimplexRegression``.
     """
     frame, roles = as_frame(data), {"weights": weights, "cluster": cluster}
-    design = proportion_design(formula, frame, context, ("mean", "dispersion"), **roles)
-    # This model accepts any proportion, so what it refuses is wrong for every family.
-    fractional = Model(Specification(_for_the_mean_alone(design), QuasiBeta()))
+    with backtick_hint(formula, frame):
+        is_composition = len(split_sum(split_formula(formula)[0])) > 1
+    found = (_for_composition if is_composition else _for_proportion)(
+        formula, frame, context, roles
+    )
     fits: dict[str, PointEstimate] = {}
     failures: dict[str, str] = {}
 
@@ -72,18 +89,42 @@ def compare_families(
         else:
             failures[name] = " ".join(fit.estimate.warnings)
 
-    for name, model_class in _candidates(design).items():
-        attempt(name, partial(model_class, formula, frame, context=context, **roles))
-    power = {("variance", "power"): 1.0}
-    attempt(FRACTIONAL, lambda: fractional, fixed=power, cov_type="bias_reduced")
+    for name, make in found.likelihoods.items():
+        attempt(name, make)
+    attempt(found.name, lambda: found.fallback, fixed=found.fixed, cov_type="bias_reduced")
     if not fits:
-        raise DataError(f"No family could be fitted. For the {FRACTIONAL}: {failures[FRACTIONAL]}")
-    ranking = Ranking(fits, failures)
+        raise DataError(f"No family could be fitted. For the {found.name}: {failures[found.name]}")
+    ranking = Ranking(fits, failures, found.name)
     announce(fits[ranking.best])
     return FamilyComparison(ranking)
 
 
-def _candidates(design: Design) -> dict[str, Callable[..., Model]]:
+def _for_proportion(
+    formula: str, frame: pd.DataFrame, context: Context | None, roles: dict[str, Any]
+) -> _Candidates:
+    design = proportion_design(formula, frame, context, ("mean", "dispersion"), **roles)
+    fractional = Model(Specification(_without_groups(design), QuasiBeta()))
+    likelihoods = {
+        name: partial(model_class, formula, frame, context=context, **roles)
+        for name, model_class in _proportion_models(design).items()
+    }
+    return _Candidates(likelihoods, "fractional logit", fractional, {("variance", "power"): 1.0})
+
+
+def _for_composition(
+    formula: str, frame: pd.DataFrame, context: Context | None, roles: dict[str, Any]
+) -> _Candidates:
+    design = composition_design(formula, frame, context, ["mean", "precision"], **roles)
+    fractional = Model(specify(_without_groups(design), FractionalMultinomial))
+    likelihoods = {
+        "dirichlet": lambda: Model(specify(design, Dirichlet)),
+        "logistic-normal": lambda: Model(specify(_mean_alone(design), LogisticNormal)),
+        "sgb": lambda: Model(specify(_mean_alone(design), SGB)),
+    }
+    return _Candidates(likelihoods, "fractional multinomial", fractional, {})
+
+
+def _proportion_models(design: Design) -> dict[str, Callable[..., Model]]:
     y = design.numbers(design.response[0])
     if not np.isin(y, list(ENDS.values())).any():
         return dict(_LAWS)
@@ -98,8 +139,16 @@ def _candidates(design: Design) -> dict[str, Callable[..., Model]]:
     }
 
 
-def _for_the_mean_alone(design: Design) -> Design:
-    """The same rows and fixed terms, clustered on the grouping factor with the fewest levels."""
+def _mean_alone(design: Design) -> Design:
+    """The same rows, without the terms after the bar."""
+    mean = design.parts["mean"]
+    return replace(
+        design, formula=f"{' + '.join(design.response)} ~ {mean.text}", parts={"mean": mean}
+    )
+
+
+def _without_groups(design: Design) -> Design:
+    """The mean's fixed terms alone, clustered on the grouping factor with the fewest levels."""
     mean, table, roles = design.parts["mean"], design.table, dict(design.roles)
     if groupings := [grouping for part in design.parts.values() for grouping in part.groupings]:
         if "cluster" in roles:
@@ -113,5 +162,4 @@ def _for_the_mean_alone(design: Design) -> Design:
             table = Table({**table.columns, grouping.name: labels}, table.index, table.zones)
             roles["cluster"] = f"`{grouping.name}`"
     mean = replace(mean, text=without_groups(mean.text), groupings=[])
-    formula = f"{design.response[0]} ~ {mean.text}"
-    return replace(design, formula=formula, table=table, parts={"mean": mean}, roles=roles)
+    return _mean_alone(replace(design, table=table, parts={"mean": mean}, roles=roles))

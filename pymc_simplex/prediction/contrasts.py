@@ -171,7 +171,7 @@ class Labelled:
             names=("contrast",),
             keys=[(name,) for name in named],
             range=self.range if is_average else "real",
-            null=0.0,
+            null=(self.null or 0.0) if is_average else 0.0,
         )
 
     def _weights(self, name: str, given: Any) -> Array:
@@ -239,7 +239,9 @@ def ordered_index(keys: Sequence[Key], names: Sequence[str]) -> pd.Index:
     columns = [[key[j] for key in keys] for j in range(len(names))]
     places = [{label: k for k, label in enumerate(dict.fromkeys(own))} for own in columns]
     codes = [[place[label] for label in own] for place, own in zip(places, columns, strict=True)]
-    return pd.MultiIndex([list(place) for place in places], codes, names=list(names))
+    # A column of the data may be called "part" or "effect" too.
+    unique = [name + "_" * list(names[:j]).count(name) for j, name in enumerate(names)]
+    return pd.MultiIndex([list(place) for place in places], codes, names=unique)
 
 
 def as_texts(labels: Sequence[Any]) -> list[str]:

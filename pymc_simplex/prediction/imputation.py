@@ -8,8 +8,7 @@ import pandas as pd
 from pymc_simplex._typing import Array
 from pymc_simplex.design.table import as_frame, copy_columns
 from pymc_simplex.errors import DataError, quoted, warn
-from pymc_simplex.families.compositions.base import check_positive
-from pymc_simplex.families.compositions.sgb import SGB
+from pymc_simplex.families.compositions.base import CompositionLaw
 from pymc_simplex.prediction.forecast import FEWER_DRAWS, row_blocks
 from pymc_simplex.prediction.predictor import Predictor
 
@@ -27,13 +26,13 @@ def _observed_parts(model: Predictor, data: Any) -> Array:
     for column, source in zip(values.T, design.response, strict=True):
         seen = ~table.missing(design.columns_in([source]))
         column[seen] = design.numbers(source, table.take(seen)) if seen.any() else []
-    check_positive(values, model.spec.response_names, table.index)
+    cast(CompositionLaw, model.family).check_values(values, model.spec.response_names, table.index)
     return values
 
 
 def impute(model: Predictor, data: Any, level: float | None) -> list[pd.DataFrame]:
     """The imputed compositions, and with a level their limits too."""
-    family, values = cast(SGB, model.family), _observed_parts(model, data)
+    family, values = cast(CompositionLaw, model.family), _observed_parts(model, data)
     request, forecast = model.request(data, "mean", "conditional")
     out = np.repeat(values[None], 1 if level is None else 3, axis=0)
     gappy = np.asarray(np.isnan(values).any(axis=1))

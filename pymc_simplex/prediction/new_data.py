@@ -1,6 +1,6 @@
 """Preparing the rows that a prediction is asked for."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -91,7 +91,7 @@ def request(
         )
         complete[complete], kept = estimable, kept.take(estimable)
     rows = spec.encode(kept, needed, groups)
-    _warn_beyond_splines(spec, kept, needed)
+    _warn_beyond_splines(spec, kept, needed, lambda rows: f"in {name_rows(rows)}")
     _warn_of_new_text(spec, kept, needed)
     _warn_if_all_groups_are_new(spec, kept, rows, to_draw)
     return Request(rows, table.index, complete)
@@ -100,7 +100,7 @@ def request(
 def as_fitted(spec: Specification, name: str, values: Sequence[Any]) -> Column:
     """New values of one column, in the type of the fitted ones."""
     table = _conform(spec, copy_columns(pd.DataFrame({name: values}, values), [name]))
-    _warn_beyond_splines(spec, table, list(spec.formulas))
+    _warn_beyond_splines(spec, table, list(spec.formulas), lambda own: f"at {listing(own)}")
     return table.columns[name]
 
 
@@ -222,7 +222,9 @@ def _as_levels(column: Column, trained: pd.Categorical) -> pd.Categorical:
     return pd.Categorical.from_codes(np.array([*places, -1])[codes], levels, has_order)
 
 
-def _warn_beyond_splines(spec: Specification, table: Table, formulas: Sequence[str]) -> None:
+def _warn_beyond_splines(
+    spec: Specification, table: Table, formulas: Sequence[str], where: Callable[[pd.Index], str]
+) -> None:
     variables = spec.variables(formulas)
     splines = [v.source for v in variables if any("knots" in state for state in v.states.values())]
     for name in (name for name in spec.design.columns_in(splines) if name in table.columns):
@@ -232,7 +234,7 @@ def _warn_beyond_splines(spec: Specification, table: Table, formulas: Sequence[s
         if (beyond := (new < old.min()) | (new > old.max())).any():
             warn(
                 f"{name!r} lies outside the fitted range ({plain(old.min())} to "
-                f"{plain(old.max())}) in {name_rows(table.index[beyond])}, where its spline is "
+                f"{plain(old.max())}) {where(table.index[beyond])}, where its spline is "
                 "extrapolated."
             )
 

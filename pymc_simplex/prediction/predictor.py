@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from pymc_simplex._typing import Array
-from pymc_simplex.errors import check_choice, check_level
-from pymc_simplex.families import Family
+from pymc_simplex.errors import Unavailable, check_choice, check_level
+from pymc_simplex.families import Distribution, Family
 from pymc_simplex.prediction import new_data
 from pymc_simplex.prediction.averages import Average
 from pymc_simplex.prediction.contrasts import ordered_index
 from pymc_simplex.prediction.forecast import FEWER_DRAWS, Draws, Forecast
 from pymc_simplex.prediction.uncertainty import Uncertainty
 from pymc_simplex.prediction.values import Values
-from pymc_simplex.problem.arrays import Problem
+from pymc_simplex.problem.arrays import NO_DISTRIBUTION, Problem
 from pymc_simplex.problem.specification import Specification
 
 INTERVAL = ["estimate", "lower", "upper"]
@@ -86,6 +86,8 @@ class Predictor(ABC):
     ) -> pd.DataFrame:
         check_level(level)
         is_response = kind == "response"
+        if is_response and not isinstance(self.family, Distribution):
+            raise Unavailable("distribution", NO_DISTRIBUTION)
         request, forecast = self.request(
             data, "variance" if is_response else kind, groups, "response"
         )
@@ -146,7 +148,7 @@ class Predictor(ABC):
                 )
             part = quantity.predictors[0]
             limits = uncertainty.bounds(lambda d: block.mixture(d)[part], level, "real")
-            return np.moveaxis(quantity.compute({part: limits.T}), 0, -1)
+            return np.sort(np.moveaxis(quantity.compute({part: limits.T}), 0, -1))
 
         return forecast.by_rows(bounds, uncertainty.size)
 

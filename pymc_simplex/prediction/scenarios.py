@@ -65,6 +65,7 @@ def read_axes(
     for regressor in regressors(spec, [*by, *at], or_groups=True):
         if regressor.name in at:
             given = at[regressor.name]
+            given = given[()] if isinstance(given, np.ndarray) else given
             is_list = pd.api.types.is_list_like(given)
             axis = _given(spec, regressor, list(given) if is_list else [given])
             axes.append(axis._replace(is_shown=is_list or regressor.name in by))
@@ -96,6 +97,16 @@ def _given(spec: Specification, regressor: Regressor, values: list[Any]) -> Axis
     column = new_data.as_fitted(spec, name, values)
     if isinstance(column, pd.Categorical) or not np.isfinite(as_number(column)).all():
         raise DataError(f"{name!r} holds numbers, so at= needs finite ones, not {values!r}.")
+    alone = Table({name: column}, pd.RangeIndex(len(values)), spec.design.table.zones)
+    for variable in regressor.variables:
+        if spec.design.columns_in([variable.source]) == [name]:
+            try:
+                variable.encode(alone, spec.design.context, False)
+            except DataError:
+                raise DataError(
+                    f"{variable.source} has no value that the model knows at some of "
+                    f"at[{name!r}] = {values!r}. Choose values like those in the data."
+                ) from None
     return Axis(name, column, values, True)
 
 
@@ -131,7 +142,9 @@ class Scenarios:
             chosen, source = distinct_rows(table, [*free, *tags])
             rows, groups = (_select(table, names).take(chosen) for names in (free, tags))
             return cls(settings, rows, groups, np.bincount(source, weights) / weights.sum())
-        grid = _product({r.name: _grid_values(r, weights) for r in regressors(spec, free)}, table)
+        grid = _product(
+            {r.name: _grid_values(spec, r, weights) for r in regressors(spec, free)}, table
+        )
         groups = _select(table, tags).take(distinct_rows(table, tags)[0])
         cell, group = _indices({"the grid": len(grid), "its groups": len(groups)})
         return cls(settings, grid.take(cell), groups.take(group), np.full(len(cell), 1 / len(cell)))
@@ -180,10 +193,19 @@ def _select(table: Table, names: Iterable[str]) -> Table:
     return replace(table, columns={name: table.columns[name] for name in names})
 
 
-def _grid_values(regressor: Regressor, weights: Array) -> Column:
+def _grid_values(spec: Specification, regressor: Regressor, weights: Array) -> Column:
+    """A factor's levels, a number's mean, or its median in each level of a factor made from it."""
     if regressor.levels is not None:
         return regressor.at_observed(regressor.levels)
-    column = regressor.column
+    column, design = regressor.column, spec.design
+    if made := [
+        variable.encode(design.table, design.context, False).argmax(axis=1)
+        for variable in regressor.variables
+        if variable.levels is not None and design.columns_in([variable.source]) == [regressor.name]
+    ]:
+        cells = np.unique(made, axis=1, return_inverse=True)[1].ravel()
+        members = (np.sort(column[cells == cell]) for cell in range(cells.max() + 1))
+        return np.array([own[len(own) // 2] for own in members])
     if not is_date(column):
         return np.array([np.average(column.astype(float), weights=weights)])
     days = np.average(as_number(column) - as_number(column[0]), weights=weights)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pymc_simplex._typing import Array
 from pymc_simplex.families.constants import Identity, Scale
+from pymc_simplex.numerics import correlations
 from pymc_simplex.numerics.calculus import jacobian, weighted_hessian
 from pymc_simplex.numerics.newton import Constraints, Point
 from pymc_simplex.numerics.small_matrices import pairs
@@ -15,7 +16,7 @@ from pymc_simplex.priors.defaults import FLAT, Priors
 from pymc_simplex.priors.densities import Density, Laplace
 from pymc_simplex.priors.prior import AdjustedPrior, Prior, density_of, is_positive
 from pymc_simplex.problem.arrays import Problem
-from pymc_simplex.problem.group_covariance import correlation_matrix, report, vine_factor
+from pymc_simplex.problem.group_covariance import report, vine_factor
 
 _MOST_REJECTIONS = 10_000
 
@@ -106,14 +107,20 @@ class JointPrior:
     @cached_property
     def correlated(self) -> list[tuple[int, list[int], float]]:
         """The size, the correlations' positions and the LKJ shape of each correlated set."""
-        found = []
-        for block in self.problem.blocks:
-            for members in (members for members in block.sets if len(members) > 1):
-                positions = self.problem.set_positions(block, members)[len(members) :]
-                shapes = {self.listed[i].arguments.get("eta", 1.0) for i in positions}
-                if len(shapes) > 1:
-                    raise ValueError("The correlations of one group term must share one LKJ prior.")
-                found.append((len(members), positions, shapes.pop()))
+        problem, found = self.problem, []
+        sets = [
+            problem.set_positions(block, members)[len(members) :]
+            for block in problem.blocks
+            for members in block.sets
+        ]
+        for positions in filter(None, [problem.correlations, *sets]):
+            shapes = {self.listed[i].arguments.get("eta", 1.0) for i in positions}
+            if len(shapes) > 1:
+                raise ValueError(
+                    "The correlations of one group term, or of one covariance, must share one LKJ "
+                    "prior."
+                )
+            found.append((correlations.size_for(len(positions)), positions, shapes.pop()))
         return found
 
     @cached_property
@@ -184,7 +191,7 @@ class JointPrior:
         for size, positions, eta in self.correlated:
             if eta == 1:
                 continue
-            matrix: Array = np.array(correlation_matrix(list(theta[positions]), size))
+            matrix = correlations.matrix(theta[positions])
             inverse, (i, j) = np.linalg.pinv(np.nan_to_num(matrix)), np.array(pairs(size)).T
             bend = (
                 inverse[np.ix_(i, i)] * inverse[np.ix_(j, j)]
@@ -218,8 +225,7 @@ class JointPrior:
                 break
         else:
             raise ValueError(f"The priors on the {part} part leave no room within its constraints.")
-        if part == "group":
-            self._draw_correlations(values, rng)
+        self._draw_correlations(part, values, rng)
         subjects = values[:, span] - self.intercept_direction[span] * location_shift
         return np.linalg.solve(self.mixing[span, span], subjects.T).T
 
@@ -232,7 +238,7 @@ class JointPrior:
         inside = ~((values < 0) & (self.positive & self.free)[span]).any(axis=1)
         if part in family.constant_terms:
             labels = self.problem.labels[span]
-            for j, label in enumerate(labels):
+            for j, label in enumerate(labels[: len(labels) - len(family.correlations)]):
                 known = dict(zip(labels[:j], values.T, strict=False))
                 floor, (low, high) = family.floors(known).get(label), self.problem.limits(label)
                 inside &= (values[:, j] >= (low if floor is None else floor)) & (
@@ -240,9 +246,11 @@ class JointPrior:
                 )
         return np.asarray(inside)
 
-    def _draw_correlations(self, values: Array, rng: np.random.Generator) -> None:
+    def _draw_correlations(self, part: str, values: Array, rng: np.random.Generator) -> None:
         # Under LKJ the partial correlations are independent, each a beta on (−1, 1).
         for size, positions, eta in self.correlated:
+            if self.problem.labels[positions[0]][0] != part:
+                continue
             shapes = np.array([eta + (size - 2 - i) / 2 for i, _ in pairs(size)])
             drawn = 2 * rng.beta(shapes, shapes, (len(values), len(shapes))) - 1
             partials = np.where(self.free[positions], drawn, self.fixed[positions]).T

@@ -127,6 +127,11 @@ class Problem:
         return {self.positions[constant.label]: constant for constant in self.family.constants}
 
     @cached_property
+    def correlations(self) -> list[int]:
+        """The positions of the family's correlations."""
+        return [self.positions[constant.label] for constant in self.family.correlations]
+
+    @cached_property
     def spans(self) -> dict[str, slice]:
         """Where each predictor's coefficients lie in θ."""
         own = {constant.name: slice(i, i + 1) for i, constant in self.constants.items()}

@@ -24,6 +24,7 @@ class Equation(NamedTuple):
     value: float
 
 
+@np.errstate(all="ignore")
 def read_equations(problem: Problem, text: str, part: str | None) -> list[Equation]:
     """Equations between commas, each perhaps a chain such as ``a = b = c``.
 
@@ -35,6 +36,8 @@ def read_equations(problem: Problem, text: str, part: str | None) -> list[Equati
     spellings: dict[str, _Name] = {f"{term} ({own})": (own, term) for own, term in problem.labels}
     spellings.update({term: (part, term) for _, term in labels})
     source, names = _with_placeholders(text, spellings)
+    bare = {term for own, term in names if own is None}
+    parts = [own for own, terms in problem.terms.items() if bare <= set(terms)] or [*problem.terms]
     found = []
     for chain in source.split(","):
         try:
@@ -47,7 +50,7 @@ def read_equations(problem: Problem, text: str, part: str | None) -> list[Equati
                 "with numbers, +, -, *, / and brackets, such as 'x = 2 * z' or 'a = b = c'."
             )
         for left, right in itertools.pairwise(sides):
-            found += _in_parts(problem, text, names, left - right)
+            found += _in_parts(problem, parts, text, names, left - right)
     return found
 
 
@@ -92,7 +95,7 @@ def _linear(node: ast.expr, size: int) -> Array:
         case ast.Name(id=name):
             return 1.0 * (np.arange(size + 1) == int(name[1:]))
         case ast.Constant(value=int() | float() as value):
-            return float(value) * (np.arange(size + 1) == size)
+            return np.append(np.zeros(size), float(value))
         case ast.UnaryOp(op=ast.USub()):
             return -_linear(node.operand, size)
         case ast.UnaryOp(op=ast.UAdd()):
@@ -113,15 +116,17 @@ def _linear(node: ast.expr, size: int) -> Array:
     raise SyntaxError
 
 
-def _in_parts(problem: Problem, text: str, names: Sequence[_Name], row: Array) -> list[Equation]:
+def _in_parts(
+    problem: Problem, parts: Sequence[str], text: str, names: Sequence[_Name], row: Array
+) -> list[Equation]:
     """One equation, row · (names, 1) = 0, for each part in which it applies."""
     used = [(name, weight) for name, weight in zip(names, row[:-1], strict=True) if weight]
     homes = {
-        term: [own for own, other in problem.labels if other == term]
+        term: [own for own in parts if term in problem.terms[own]]
         for (part, term), _ in used
         if part is None
     }
-    shared = [part for part in problem.terms if all(part in own for own in homes.values())]
+    shared = [part for part in parts if all(part in own for own in homes.values())]
     if all(len(own) == 1 for own in homes.values()):
         choices = [{term: own[0] for term, own in homes.items()}]
     elif (

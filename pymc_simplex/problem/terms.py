@@ -156,7 +156,8 @@ def where_tested(
         done = covered(cells, columns)
         for inner, outer in itertools.product(touched_terms(cells, columns), variables):
             if set() < variables[inner] < variables[outer] and outer not in done:
-                for i in sorted(variables[outer] - variables[inner]):
+                moved = (variables[term] for term in done if variables[inner] < variables[term])
+                for i in sorted(variables[outer].difference(variables[inner], *moved)):
                     places[_origin(cells.encoder.variables[i])] = None
     return f", {' and '.join(places)}" if places else ""
 

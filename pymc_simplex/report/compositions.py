@@ -1,26 +1,31 @@
 """The reports of compositions, with the plots that only they have."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 from scipy import special
 
 from pymc_simplex._typing import Array, Label
+from pymc_simplex.families.compositions.base import Composition
 from pymc_simplex.families.compositions.sgb import SGB
 from pymc_simplex.inference.base import Inference
+from pymc_simplex.inference.compositions import CompositionEstimate, SharesEstimate
 from pymc_simplex.inference.sgb import SGBEstimate
 from pymc_simplex.report import plots
 from pymc_simplex.report.base import Report
-from pymc_simplex.report.dashboard import Panel, Section
+from pymc_simplex.report.dashboard import MOST_PANELS, Panel, Section
 from pymc_simplex.report.fits import PointReport
 from pymc_simplex.report.posterior import PosteriorReport
 from pymc_simplex.report.summary import table_of
 
+S = TypeVar("S", bound=SharesEstimate)
+C = TypeVar("C", bound=CompositionEstimate)
+
 
 def _z(result: Inference, *, part: str | None = None) -> tuple[str, tuple[Any, ...]]:
     family, eta = cast(SGB, result.family), result.fitted
-    z, p = family.z_transform(result.problem.y, eta), family.shapes(eta)[1:]
+    z, p = family.z_transform(result.problem.y, eta), family.constant_values(eta)[1:]
     samples, curves = {}, {}
     for name in family.components if part is None else [part]:
         samples[name] = family.component(z, name)
@@ -46,15 +51,8 @@ def _ternary(result: Inference) -> tuple[str, tuple[Any, ...]]:
     return "ternary", (result.problem.y, result.family.predict("mean", result.fitted), names)
 
 
-PLOTS = {
-    **plots.SHARED,
-    "residuals": plots.residual_plot("a spread that varies more than the model allows"),
-    "z": plots.Plot(
-        _z,
-        "z-transform",
-        "Under the model each part's z-transform follows a beta density, drawn as the line. The "
-        "histogram should match it.",
-    ),
+_FOR_ANY = {
+    **{kind: plots.SHARED[kind] for kind in ("fitted", "effect")},
     "ternary": plots.Plot(
         _ternary,
         "Ternary plot",
@@ -62,43 +60,90 @@ PLOTS = {
         "should run through the middle of the observed ones.",
     ),
 }
+_FOR_LAWS = {
+    **plots.SHARED,
+    **_FOR_ANY,
+    "residuals": plots.residual_plot("a spread that varies more than the model allows"),
+}
+_FOR_SGB = {
+    **_FOR_LAWS,
+    "z": plots.Plot(
+        _z,
+        "z-transform",
+        "Under the model each part's z-transform follows a beta density, drawn as the line. The "
+        "histogram should match it.",
+    ),
+}
 
 
 def _component_panels(report: Report[Any]) -> list[Panel]:
-    """The dashboard's checks: the whole composition, then each component."""
+    """The dashboard's checks: the whole composition, then each of the first components."""
     names = report.inference.spec.response_names
     whole = ("fitted", "ternary") if len(names) == 3 else ("fitted",)
+    shape = [kind for kind in ("z", "qq") if kind in report.kinds][:1]
     return [
         *(report.panel(kind) for kind in whole),
-        *(report.panel(kind, name, part=name) for kind in ("z", "residuals") for name in names),
+        *(
+            report.panel(kind, name, part=name)
+            for kind in (*shape, "residuals")
+            for name in names[:MOST_PANELS]
+        ),
     ]
 
 
-class SGBReport(PointReport[SGBEstimate]):
-    kinds: ClassVar[Mapping[str, plots.Plot]] = {**PLOTS, **plots.INFLUENCE}
-    checks = ("qq", "influence")
+class SharesReport(PointReport[S]):
+    kinds: ClassVar[Mapping[str, plots.Plot]] = {
+        **_FOR_ANY,
+        **plots.INFLUENCE,
+        "residuals": plots.residual_plot("")._replace(
+            reading="The orange trend should stay near zero: a curve points to a missing term. The "
+            "spread may vary freely."
+        ),
+    }
+    checks: ClassVar[tuple[str, ...]] = ("influence",)
 
-    def held(self) -> Mapping[Label, str]:
-        return {**super().held(), **dict.fromkeys(self.inference.unbounded_labels, "unbounded")}
+    @property
+    def method(self) -> str:
+        return super().method if self.inference.estimator.has_likelihood else "quasi-likelihood"
 
     def explained(self) -> dict[str, str]:
-        fit = self.inference
-        return {"Kernel": f"{fit.kernel:.6g}", "R², by total variation": f"{fit.rsquared:.3f}"}
+        variation = cast(Composition, self.inference.family).variation
+        return {f"R², by {variation}": f"{self.inference.rsquared:.3f}"}
+
+    def check_panels(self) -> list[Panel]:
+        return _component_panels(self) + super().check_panels()
+
+
+class CompositionReport(SharesReport[C]):
+    kinds: ClassVar[Mapping[str, plots.Plot]] = {**_FOR_LAWS, **plots.INFLUENCE}
 
     def checks_section(self) -> Section:
         title = (
             "Kolmogorov–Smirnov (ks) and Cramér–von Mises (cvm) tests of each part, with "
             "Benjamini–Hochberg cut-offs"
         )
-        table = self.inference.uniformity()
+        table, section = self.inference.uniformity(), super().checks_section()
         verdicts = {name: np.where(table[name], "yes", "no") for name in table.select_dtypes(bool)}
-        panels = _component_panels(self) + self.check_panels()
-        tables = [self.check_table(), table_of(title, table.assign(**verdicts))]
-        return Section("Model checks", "", tables, panels)
+        return section._replace(tables=[*section.tables, table_of(title, table.assign(**verdicts))])
 
 
-class SGBPosteriorReport(PosteriorReport):
-    kinds = PLOTS
+class SGBReport(CompositionReport[SGBEstimate]):
+    kinds: ClassVar[Mapping[str, plots.Plot]] = {**_FOR_SGB, **plots.INFLUENCE}
+    checks = ("qq", "influence")
+
+    def held(self) -> Mapping[Label, str]:
+        return {**super().held(), **dict.fromkeys(self.inference.unbounded_labels, "unbounded")}
+
+    def explained(self) -> dict[str, str]:
+        return {"Kernel": f"{self.inference.kernel:.6g}", **super().explained()}
+
+
+class CompositionPosteriorReport(PosteriorReport):
+    kinds = _FOR_LAWS
 
     def check_panels(self) -> list[Panel]:
         return _component_panels(self)
+
+
+class SGBPosteriorReport(CompositionPosteriorReport):
+    kinds = _FOR_SGB

@@ -67,15 +67,16 @@ def drawing(found: Labelled, frame: pd.DataFrame) -> tuple[str, tuple[Any, ...]]
     The other columns, and a composition's shares, are told apart by colour.
     """
     label = found.subject if found.heading == "Means" else found.title
+    null = None if found.range == "unit" else found.null
     if found.curve is not None:
         series, legend = _series(frame, [found.names.index(found.curve)])
-        return "curves", (series, (found.curve, label, legend), found.null)
+        return "curves", (series, (found.curve, label, legend), null)
     series, legend = _series(frame, [0])
     if len(series) > MOST_COLOURS or not found.is_crossed:
         series, legend = _series(frame, range(max(len(found.names), 1)))
     rows = ", ".join(name or "" for name in next(iter(series.values())).index.names)
     series = {name: own.set_axis(row_names(own.index)) for name, own in series.items()}
-    return "intervals", (series, (label, rows, legend), found.null)
+    return "intervals", (series, (label, rows, legend), null)
 
 
 def plot(found: Labelled, ax: Axes | None) -> Axes:

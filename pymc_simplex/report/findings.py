@@ -9,9 +9,16 @@ import pandas as pd
 
 from pymc_simplex.errors import count
 from pymc_simplex.inference.base import Inference
+from pymc_simplex.prediction.averages import Average
 from pymc_simplex.prediction.effects import effects
-from pymc_simplex.prediction.regressors import interactions, regressors, values_to_compare
-from pymc_simplex.prediction.scenarios import Axis
+from pymc_simplex.prediction.regressors import (
+    Regressor,
+    interactions,
+    mean_formulas,
+    regressors,
+    values_to_compare,
+)
+from pymc_simplex.prediction.scenarios import Axis, Scenarios
 from pymc_simplex.report.dashboard import MOST_PANELS, Panel, Section
 from pymc_simplex.report.estimates import HEADINGS, MOST_COLOURS
 from pymc_simplex.report.summary import TextTable, row_names, table_of
@@ -29,12 +36,22 @@ def _pairs(model: Inference) -> list[tuple[str, str]]:
     ]
 
 
+def _is_estimable(model: Inference, regressor: Regressor) -> bool:
+    """Whether any of its means lies clear of the empty cells, as none of a nested factor's does."""
+    spec = model.spec
+    if not any(cells.crossings for cells in spec.cells.values()):
+        return True
+    axes = [Axis.to_draw(spec, regressor)]
+    scenarios = Scenarios.of(spec, axes, mean_formulas(spec), "rows", False)
+    return bool(Average(spec, scenarios, "mean", "typical").estimable.any())
+
+
 def figures(model: Inference, draw: Draw) -> list[Section]:
     """A figure for each interaction, and then for each predictor."""
     found = {own.name: own for own in regressors(model.spec)}
     shares = model.family.outputs("mean") or (None,)
     crossed = [(name, by, share) for name, by in _pairs(model) for share in shares]
-    single: list[Any] = [(name, None, None) for name in found]
+    single: list[Any] = [(name, None, None) for name in found if _is_estimable(model, found[name])]
     wanted = crossed[:MOST_PANELS] + single[:MOST_PANELS]
     panels = []
     for name, by, share in wanted:
@@ -58,22 +75,28 @@ def tables(model: Inference, tests: Sequence[TextTable]) -> list[Section]:
     with warnings.catch_warnings():
         # The page's own notes tell of empty cells.
         warnings.filterwarnings("ignore", "The effects .* would average over cells")
-        shown = [*tests, _marked("Average effects", effects(model))]
+        frames = {"Average effects": effects(model).dropna(how="all")}
         for first, second in _pairs(model)[:MOST_PANELS]:
-            name, by = (first, second) if found[first].levels is None else (second, first)
-            within = effects(model, name, at={by: values_to_compare(found[by])})
-            effect, level, *share = (
-                row_names(within.index.get_level_values(j)) for j in range(within.index.nlevels)
-            )
-            places = [f"{own}, at {by} = {value}" for own, value in zip(effect, level, strict=True)]
-            within.index = pd.MultiIndex.from_arrays([places, *share])
-            shown.append(_marked(f"Effects of {name}, by {by}", within))
+            ways = [(first, second), (second, first)]
+            for name, by in ways if found[first].levels is None else ways[::-1]:
+                if not (within := _within(model, name, found[by])).empty:
+                    frames[f"Effects of {name}, by {by}"] = within
+                    break
+    shown = [*tests, *(_marked(title, frame) for title, frame in frames.items() if not frame.empty)]
     lead = (
         "An effect is the average change in the expected proportion, for one more unit of a number "
         "or for one level of a factor against another. In bold rows the interval excludes zero"
         f"{', or p is below 0.05' * bool(tests)}, with no adjustment for multiple comparisons."
     )
     return [Section("Effects and tests" if tests else "Effects", lead, shown)]
+
+
+def _within(model: Inference, name: str, by: Regressor) -> pd.DataFrame:
+    frame = effects(model, name, at={by.name: values_to_compare(by)}).dropna(how="all")
+    index = frame.index
+    effect, level, *share = (row_names(index.get_level_values(j)) for j in range(index.nlevels))
+    places = [f"{own}, at {by.name} = {value}" for own, value in zip(effect, level, strict=True)]
+    return frame.set_axis(pd.MultiIndex.from_arrays([places, *share]))
 
 
 def _marked(title: str, frame: pd.DataFrame) -> TextTable:

@@ -83,15 +83,15 @@ def _effect(
     if part is not None and found.outputs:
         frame = frame.iloc[found.outputs.index(part) :: len(found.outputs)].droplevel(-1)
         found = replace(found, outputs=(), subject=f"Share of {part}")
-    codes = [recode(own.column, axis.labels) for own, axis in zip(shown, axes, strict=True)]
     if not axes[0].is_number:
+        codes = [recode(own.column, axis.labels) for own, axis in zip(shown, axes, strict=True)]
         sizes = [len(axis.labels) for axis in axes]
         observed = cell_means(y, codes, sizes, result.problem.weights).ravel()
         return estimates.drawing(replace(found, curve=None), frame.assign(observed=observed))
     name, arguments = estimates.drawing(replace(found, curve=axes[0].name), frame)
     rows = [np.ones(result.nobs, dtype=bool)]
-    if by is not None and (codes[1] >= 0).all():
-        rows = [codes[1] == k for k in range(len(axes[1].labels))]
+    if by is not None and ((colours := recode(shown[1].column, axes[1].labels)) >= 0).all():
+        rows = [colours == k for k in range(len(axes[1].labels))]
     elif by is not None and y.shape[1] > 1:
         rows = []  # No colour would tell which share a point is.
     data = [(shown[0].column[own], column[own]) for own in rows for column in y.T]

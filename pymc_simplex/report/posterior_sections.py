@@ -4,7 +4,7 @@ import numpy as np
 
 from pymc_simplex.inference.posterior import PosteriorSample
 from pymc_simplex.report import arviz_panels
-from pymc_simplex.report.dashboard import Panel, Section
+from pymc_simplex.report.dashboard import MOST_PANELS, Panel, Section
 from pymc_simplex.report.summary import TextTable
 
 _MOST_TRACES = 12
@@ -66,7 +66,7 @@ def model_checks(result: PosteriorSample, own_panels: list[Panel]) -> Section:
     )
     validation = result.cross_validate(with_pit=True) if result.has_loo else None
     panels: list[Panel] = []
-    for k, name in enumerate(names):
+    for k, name in enumerate(names[:MOST_PANELS]):
         panels.append(arviz_panels.predictive(name, observed[:, k], simulated[..., k], has_masses))
         if validation is not None:
             panels.append(

@@ -169,7 +169,7 @@ class Result(Saveable, Generic[T]):
         average : {"rows", "grid"}
             ``rows`` sets those columns in every row of the data and averages, with any sampling
             weights. ``grid`` weights the other factors' levels equally and holds other numbers at
-            their means, as emmeans does.
+            their means, as emmeans does with ``regrid="response"``.
         kind, groups
             As in ``predict``. With ``conditional``, a grid weights the known groups equally.
 

@@ -4,20 +4,21 @@ A kind of fit has only the members that apply to it. Asking for another gives th
 """
 
 from collections.abc import Mapping
-from typing import Any, Self, cast
+from typing import Any, Self, TypeVar, cast
 
 import pandas as pd
 
 from pymc_simplex.errors import Unavailable
 from pymc_simplex.fitting.gee.estimator import GEE
 from pymc_simplex.fitting.quasi import Chaser
+from pymc_simplex.inference.compositions import CompositionEstimate, SharesEstimate
 from pymc_simplex.inference.estimators import GEEEstimate, QuasiEstimate
 from pymc_simplex.inference.mixed import MixedEstimate
 from pymc_simplex.inference.point import NO_SCALE, PointEstimate
 from pymc_simplex.inference.sgb import SGBEstimate
 from pymc_simplex.prediction import imputation
 from pymc_simplex.problem.arrays import NO_DISTRIBUTION
-from pymc_simplex.report.compositions import SGBReport
+from pymc_simplex.report.compositions import CompositionReport, SGBReport, SharesReport
 from pymc_simplex.report.fits import GEEReport, LikelihoodReport, QuasiReport
 from pymc_simplex.results.base import WithGroups, WithQuantiles
 from pymc_simplex.results.point import (
@@ -30,6 +31,7 @@ from pymc_simplex.results.point import (
 from pymc_simplex.storage.estimates import read_estimate
 from pymc_simplex.storage.records import Record
 
+C = TypeVar("C", bound=CompositionEstimate)
 Lacks = dict[str, tuple[str, str]]
 
 _NO_GROUPS: Lacks = {"group_effects": ("group effects", "it has no group terms, such as (1 | id)")}
@@ -136,25 +138,52 @@ class GEEFit(WithDeviance[GEEEstimate], WithScale[GEEEstimate], WithQuantiles[GE
 
 
 @Fit.register
-class SGBFit(WithLikelihood[SGBEstimate]):
-    """The ``Fit`` of a composition. Its predictions and residuals have a column for each part."""
+class FractionalMultinomialFit(PointResult[SharesEstimate]):
+    """A ``Fit`` of the expected shares alone. It has no likelihood, so no AIC or simulation."""
 
-    _key = "sgb fit"
-    _report_class = SGBReport
-    _lacks = _NO_GROUPS | _NO_PSEUDO | _NO_SCALE | _NO_DEVIANCE
-
-    @property
-    def kernel(self) -> float:
-        """What the paper and R's SGB call the log-likelihood: ``llf`` without −Σ log u."""
-        return self._inference.kernel
+    _key = "fractional multinomial fit"
+    _report_class = SharesReport
+    _lacks = (
+        _no_likelihood("a quasi-likelihood")
+        | _NO_GROUPS
+        | _NO_PSEUDO
+        | _NO_SCALE
+        | _NO_DEVIANCE
+        | {
+            member: (name, "it states the expected shares, and no distribution")
+            for member, name in [
+                ("simulate", "draws"),
+                ("predict_quantile", "quantiles"),
+                ("gof", "test of fit"),
+                ("impute", "imputation"),
+            ]
+        }
+    )
 
     @property
     def rsquared(self) -> float:
-        """Aitchison's total variation of the fitted compositions, over that of the observed."""
+        """The share of the deviance Σ u·log(u/m) that the terms explain."""
+        return self._inference.rsquared
+
+
+@Fit.register
+class CompositionFit(WithLikelihood[C]):
+    """The ``Fit`` of a composition. Its predictions and residuals have a column for each part."""
+
+    _key = "composition fit"
+    _report_class = CompositionReport
+    _lacks = _NO_GROUPS | _NO_PSEUDO | _NO_SCALE | _NO_DEVIANCE
+
+    @property
+    def rsquared(self) -> float:
+        """Aitchison's total variation of the fitted compositions, over that of the observed.
+
+        For the Dirichlet it is the share of the deviance Σ u·log(u/m) that the terms explain.
+        """
         return self._inference.rsquared
 
     def gof(self, *, alpha: float = 0.05) -> pd.DataFrame:
-        """Test each part's z-transform against its beta distribution.
+        """Test each part against its fitted distribution, as its quantile residuals measure it.
 
         For Kolmogorov–Smirnov (``ks``) and Cramér–von Mises (``cvm``) there is the statistic, its
         p-value, the Benjamini–Hochberg cut-off at the rate ``alpha``, and whether it rejects. The
@@ -163,13 +192,25 @@ class SGBFit(WithLikelihood[SGBEstimate]):
         return self._inference.uniformity(alpha)
 
     def impute(self, data: Any) -> pd.DataFrame:
-        """Fill in missing parts with the conditional Aitchison mean.
+        """Fill in missing parts with the conditional mean, of the kind that ``predict`` gives.
 
         ``data`` holds the predictors, and the parts with NaN where they are missing. The observed
         parts of such a row keep their ratios, and the row sums to 1. A complete row comes back
         unchanged, and one that also lacks a predictor as NaN.
         """
         return imputation.impute(self._inference, data, None)[0]
+
+
+class SGBFit(CompositionFit[SGBEstimate]):
+    """A ``CompositionFit`` with what the SGB paper adds."""
+
+    _key = "sgb fit"
+    _report_class = SGBReport
+
+    @property
+    def kernel(self) -> float:
+        """What the paper and R's SGB call the log-likelihood: ``llf`` without −Σ log u."""
+        return self._inference.kernel
 
     def stepwise(self) -> "SGBFit":
         """The paper's backward elimination: the fit with the least AIC, and its ``steps``.
@@ -201,6 +242,8 @@ _BY_RECORD: dict[type[PointEstimate], type[PointResult[Any]]] = {
     MixedEstimate: MixedFit,
     QuasiEstimate: QuasiBetaFit,
     GEEEstimate: GEEFit,
+    SharesEstimate: FractionalMultinomialFit,
+    CompositionEstimate: CompositionFit,
     SGBEstimate: SGBFit,
 }
 

@@ -12,7 +12,7 @@ from pymc_simplex.errors import check_level
 from pymc_simplex.inference.posterior import PosteriorSample
 from pymc_simplex.prediction import imputation
 from pymc_simplex.prediction.predictor import INTERVAL
-from pymc_simplex.report.compositions import SGBPosteriorReport
+from pymc_simplex.report.compositions import CompositionPosteriorReport, SGBPosteriorReport
 from pymc_simplex.report.posterior import PosteriorReport
 from pymc_simplex.results.base import WithDraws, WithGroups
 from pymc_simplex.storage.estimates import read_sample, sample_record
@@ -53,10 +53,11 @@ class Posterior(WithDraws[PosteriorSample], WithGroups[PosteriorSample]):
     def predict_draws(
         self, data: Any = None, kind: str = "mean", *, groups: str = "conditional"
     ) -> xr.DataArray:
-        """What ``predict`` averages: its value for each ``chain``, ``draw`` and ``row``.
+        """The prediction for each ``chain``, ``draw`` and ``row``.
 
-        A new group gets effects of its own in each draw, which its rows share. The same call
-        gives the same draws. A composition has the further dimension ``part``.
+        A new group gets effects of its own in each draw, which its rows share, and the value is
+        given those. The same call gives the same draws. A composition has the further dimension
+        ``part``.
         """
         return self._inference.predict_draws(data, kind, groups)
 
@@ -76,16 +77,23 @@ class Posterior(WithDraws[PosteriorSample], WithGroups[PosteriorSample]):
         return cls(read_sample(record, context))
 
 
-class SGBPosterior(Posterior):
+class CompositionPosterior(Posterior):
     """The ``Posterior`` of a composition."""
 
-    _key = "sgb posterior"
-    _report_class = SGBPosteriorReport
+    _key = "composition posterior"
+    _report_class = CompositionPosteriorReport
 
     def impute(self, data: Any, *, level: float = 0.95) -> pd.DataFrame:
-        """As ``SGBFit.impute``, with ``estimate``, ``lower`` and ``upper`` for each part.
+        """As ``CompositionFit.impute``, with ``estimate``, ``lower`` and ``upper`` for each part.
 
-        The interval is for the conditional Aitchison mean, not for the missing value itself.
+        The interval is for the conditional mean, not for the missing value itself.
         """
         check_level(level)
         return pd.concat(imputation.impute(self._inference, data, level), axis=1, keys=INTERVAL)
+
+
+class SGBPosterior(CompositionPosterior):
+    """A ``CompositionPosterior`` that also plots the z-transform."""
+
+    _key = "sgb posterior"
+    _report_class = SGBPosteriorReport

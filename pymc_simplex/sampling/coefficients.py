@@ -7,6 +7,7 @@ import pytensor.tensor as pt
 
 from pymc_simplex._typing import Array, Tensor
 from pymc_simplex.families import Constant
+from pymc_simplex.numerics import correlations
 from pymc_simplex.priors.densities import Normal
 from pymc_simplex.priors.joint import JointPrior
 from pymc_simplex.sampling.latent import Latent, data, prior_logp
@@ -48,7 +49,9 @@ class Coefficients(Latent):
         prior, span = self.prior, self.span
         positions = np.arange(span.start, span.stop)[self.free]
         normal = [i for i in positions if prior.listed[i].name == "Normal"]
-        others = [i for i in positions if i not in normal and prior.listed[i].name != "Flat"]
+        others = [
+            i for i in positions if i not in normal and prior.listed[i].name not in ("Flat", "LKJ")
+        ]
         terms = [prior_logp(prior.listed[i], self._subject(i, value, shift)) for i in others]
         if normal:
             # All normal priors together are one small matrix product.
@@ -152,3 +155,34 @@ class Constants(Coefficients):
                 for v, f in zip(scaled, floors, strict=True)
             ]
         )
+
+
+class CovarianceConstants(Coefficients):
+    """Standard deviations, whitened as logs, and then correlations, in their free coordinates."""
+
+    def __init__(self, prior: JointPrior, part: str, whitening: Whitening) -> None:
+        super().__init__(prior, part, whitening)
+        self.size, entries, self.eta = prior.correlated[0]
+        self.sds = self.white_shape[0] - len(entries)
+
+    def _factor(self, entries: Tensor) -> Tensor:
+        return pt.linalg.cholesky(correlations.matrix(entries, self.size))
+
+    def logp(self, value: Tensor, centre: Tensor, shift: Tensor = None) -> Tensor:
+        total = super().logp(value, centre)
+        if self.eta == 1:
+            return total
+        return total + 2 * (self.eta - 1) * pt.log(pt.diag(self._factor(value[self.size :]))).sum()
+
+    def straighten(self, value: Tensor, shift: Tensor = None) -> Tensor:
+        lower = self._factor(value[self.size :])
+        free = (lower / pt.diag(lower)[:, None]).T[np.triu_indices(self.size, 1)]
+        return pt.concatenate([pt.log(super().straighten(value)[: self.sds]), free])
+
+    def _constrain(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        logs, lower = x[: self.sds], correlations.factor(x[self.sds :], self.size, pt)
+        values = pt.concatenate([pt.exp(logs), correlations.entries_of(lower, self.size)])
+        return values, logs.sum() + (self.size + 1) * pt.log(pt.diag(lower)).sum()
+
+    def _release(self, x: Tensor) -> Tensor:
+        return x

@@ -97,7 +97,8 @@ def _joint_step(
 ) -> JointMode:
     """One scoring step, whose ``cov`` is what the effects add to the coordinates' covariance."""
     family, u = problem.distribution, np.concatenate([own.ravel() for own in effects])
-    terms = family.derivatives(problem.y, problem.predictors(theta, effects=effects))
+    eta = problem.predictors(theta, effects=effects)
+    terms = family.derivatives(problem.y, eta)
     designs = {part: _effect_design(problem, part) for part in family.parts}
     precisions = [invert(effect_covariance(problem, block, theta)) for block in problem.blocks]
     shrinkage = sparse.block_diag(
@@ -115,7 +116,11 @@ def _joint_step(
                     lower = lower + designs[a].T @ sparse.diags_array(weight) @ designs[b]
                 side[:, linear.slices[b]] += designs[a].T @ (linear.matrices[b] * weight[:, None])
     prior = linear.penalty(settings, theta[None])
-    top = linear.information(terms.information) + prior.information[0]
+    ones = np.ones(problem.rows.n)
+    block = family.constants_information(problem.y, eta, ones, linear.matrices, "expected")
+    top = (
+        linear.information(terms.information) + linear.place(problem, block) + prior.information[0]
+    )
     gradient = sum(designs[part].T @ terms.score[part] for part in family.parts) - shrinkage @ u
     solver = splu(sparse.csc_array(lower), "MMD_AT_PLUS_A", options={"SymmetricMode": True})
     through, direct = solver.solve(side), solver.solve(gradient)

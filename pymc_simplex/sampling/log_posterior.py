@@ -16,6 +16,7 @@ from pymc_simplex._typing import Array
 from pymc_simplex.families import Constant
 from pymc_simplex.fitting.estimate import Settings
 from pymc_simplex.fitting.scoring.likelihood import Likelihood
+from pymc_simplex.numerics import correlations
 from pymc_simplex.numerics.newton import Point
 from pymc_simplex.priors.defaults import FLAT
 from pymc_simplex.priors.densities import Density
@@ -40,7 +41,10 @@ def has_plain_target(prior: JointPrior) -> bool:
     """Whether the family's score covers all the unknowns, under priors without a bound or kink."""
     problem = prior.problem
     is_scored = problem.family.scored == problem.family.predictors
-    return is_scored and not (problem.blocks or prior.constraints.present.any())
+    # A positive constant is sampled as its log, which has no bound.
+    is_bounded = prior.constraints.present
+    is_bounded[[i for i, own in problem.constants.items() if own.limits[0] >= 0]] = False
+    return is_scored and not (problem.blocks or is_bounded.any())
 
 
 def plain_target(prior: JointPrior) -> Target:
@@ -54,8 +58,13 @@ def plain_target(prior: JointPrior) -> Target:
     constants = [
         (constant, i, likelihood.linear.slices[constant.name].start)
         for i, constant in problem.constants.items()
-        if free[i]
+        if free[i] and i not in problem.correlations
     ]
+    # The same for the entries of a correlation matrix, which are all free or all fixed.
+    size, entries, eta = prior.correlated[0] if free[problem.correlations].any() else (0, [], 1.0)
+    places = projection[:, entries].argmax(axis=0)
+    # The power of each diagonal entry of its factor, in the LKJ density times the Jacobian.
+    power = 2 * (eta - 1) + size + 1
     log_prior = _coefficients_prior(prior, approximation.centre, root)
 
     def density(white: Array) -> tuple[float, Array]:
@@ -64,7 +73,13 @@ def plain_target(prior: JointPrior) -> Target:
             z = straight.copy()
             for constant, _, k in constants:
                 z[k] = constant.link.forward(constant.sampling_scale.inverse(straight[k]))
+            if entries:
+                lower = correlations.factor(straight[places], size)
+                z[places] = correlations.entries_of(lower, size)
             value, gradient = likelihood.value_and_gradient(z)
+            if entries:
+                value += power * np.log(lower.diagonal()).sum()
+                gradient[places] = correlations.pull_back(lower, gradient[places], power)
             for constant, i, k in constants:
                 term, gradient[k] = _on_sampling_scale(
                     constant, prior.densities[i], straight[k], gradient[k]
@@ -77,6 +92,9 @@ def plain_target(prior: JointPrior) -> Target:
         straight = approximation.centre + root @ white
         for constant, i, _ in constants:
             straight[i] = constant.sampling_scale.inverse(straight[i])
+        if entries:
+            lower = correlations.factor(straight[entries], size)
+            straight[entries] = correlations.entries_of(lower, size)
         return np.where(free, straight, fixed)
 
     fixed = problem.reported(prior.fixed)

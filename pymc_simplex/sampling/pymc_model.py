@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from pymc_simplex._typing import Tensor
 from pymc_simplex.priors.joint import JointPrior
 from pymc_simplex.problem.names import Names
-from pymc_simplex.sampling.coefficients import Coefficients, Constants
+from pymc_simplex.sampling.coefficients import Coefficients, Constants, CovarianceConstants
 from pymc_simplex.sampling.hierarchy import Effects, GroupParameters
 from pymc_simplex.sampling.latent import Latent, data
 from pymc_simplex.sampling.whitening import Approximation, approximate
@@ -51,6 +51,7 @@ def _add_parts(
     eta: dict[str, Tensor] = {}
     constants: dict[str, Tensor] = {}
     earlier: list[Tensor] = []
+    has_correlations = prior.free[prior.problem.correlations].any()
     for part, whitening in approximation.parts.items():
         is_constant = part in family.constant_terms
         shifts = {} if is_constant else family.location_shift(constants, pt)
@@ -58,7 +59,8 @@ def _add_parts(
         centre = data(whitening.centre)
         if whitening.regression is not None:
             centre += data(whitening.regression) @ pt.concatenate(earlier)
-        latent = (Constants if is_constant else Coefficients)(prior, part, whitening)
+        of_constants = CovarianceConstants if has_correlations else Constants
+        latent = (of_constants if is_constant else Coefficients)(prior, part, whitening)
         value = _register(latent, prior, part, names, centre, *shift)
         if latent.white_shape[0]:
             earlier.append(latent.straighten(value, *shift))

@@ -2,9 +2,9 @@
 
 NUTS is fastest on a standard normal density. Three steps bring the parameters close to one:
 
-1. *Straighten.* Each constant goes to its sampling scale. Each coefficient takes in its share of
-   the family's location shift, which removes its curved dependence on the constants. Call the
-   result s.
+1. *Straighten.* Each constant goes to its sampling scale, and a correlation matrix to free
+   coordinates. Each coefficient takes in its share of the family's location shift, which removes
+   its curved dependence on the constants. Call the result s.
 2. *Approximate.* At the mode, s is nearly N(m, LLᵀ), by the delta method on the Laplace covariance.
 3. *Whiten.* With z standard normal, s = m + Lz. PyMC holds each part as a variable of its own, so
    this is done block by block: given the earlier parts s₁, the next is
@@ -21,6 +21,7 @@ import numpy as np
 from pymc_simplex._typing import Array
 from pymc_simplex.fitting.choice import estimator_for
 from pymc_simplex.fitting.estimate import Settings
+from pymc_simplex.numerics import correlations
 from pymc_simplex.numerics.calculus import jacobian
 from pymc_simplex.numerics.covariance import Covariance
 from pymc_simplex.priors.densities import Gamma
@@ -54,6 +55,8 @@ class Approximation:
 
 def approximate(prior: JointPrior) -> Approximation:
     problem, start = prior.problem, np.full(len(prior.fixed), np.nan)
+    if len(set(prior.free[problem.correlations])) > 1:
+        raise ValueError("In a posterior, fix all the correlations of the covariance or none.")
     settings = Settings(prior.fixed, start, penalty=_with_mode(prior), tol=1e-4)
     with np.errstate(all="ignore"):
         if problem.blocks:
@@ -63,6 +66,7 @@ def approximate(prior: JointPrior) -> Approximation:
             theta = estimator_for(problem).fit(problem, settings).params
             cov = estimator_for(problem).expand(problem, settings, theta).cov
         theta, directions = _off_limits(problem, theta, cov), _intercept_directions(prior)
+        linked = problem.correlations
 
         def straighten(theta: Array) -> Array:
             straight = theta + directions * prior.location_shift(theta)
@@ -70,6 +74,8 @@ def approximate(prior: JointPrior) -> Approximation:
                 if prior.free[i]:
                     value = constant.link.inverse(theta[..., i])
                     straight[..., i] = constant.sampling_scale.forward(value)
+            if prior.free[linked].any():
+                straight[..., linked] = correlations.coordinates(theta[..., linked])
             return straight
 
         centre, own = straighten(theta), _free_positions(prior)

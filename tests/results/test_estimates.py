@@ -313,6 +313,23 @@ def test_an_interaction_plot_draws_a_curve_of_means_for_each_level():
     assert_allclose(crosses[::-1], DATA.query("sex == 'm'").groupby("arm")["ends"].mean())
 
 
+def test_a_grid_averages_over_a_factor_that_is_made_from_a_number():
+    fit = fractional("ends ~ x + I(w == 2)")
+    expected = fit.predict({"x": [0, 0], "w": [1, 2]}).mean()
+    found = fit.means(at={"x": np.array(0.0)}, average="grid").to_frame()
+    assert found["estimate"].item() == pytest.approx(expected)
+
+
+def test_one_ratio_picked_by_a_contrast_keeps_its_test():
+    ratios = BY_ARM.pairwise(scale="ratio", adjust="none")
+    assert_allclose(ratios.contrast({"c": [0, 1, 0]}).to_frame(), ratios.to_frame()[1:2])
+
+
+def test_a_value_that_a_term_cannot_take_is_blamed_on_at():
+    with pytest.raises(ps.DataError, match=r"log\(z\) has no value .* at\['z'\]"):
+        fractional("ends ~ log(z)").means(at={"z": [0, 1]})
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["inflated", "mixed", "misfit"])
 def test_the_intervals_of_contrasts_cover_singly_and_together(name):

@@ -22,9 +22,20 @@ TWO_PARTS = ps.SimplexRegression("y ~ arm + x | arm + z", DATA).fit()
 
 
 def test_the_test_of_each_term_is_that_of_car():
-    weighted = fractional("ends ~ arm * sex + place", weights="w", cluster="id")
-    for fit, case in ((FIT, "anova"), (weighted, "anova_clustered")):
-        assert_allclose(fit.anova()[list(R[case])].T, list(R[case].values()), rtol=1e-5, atol=1e-9)
+    table = ps.LogitNormalRegression("y ~ arm * sex * x + I(x^2)", DATA).fit().anova()
+    assert_allclose(table[list(R["anova"])].T, list(R["anova"].values()), rtol=1e-5, atol=1e-9)
+    # car adjusts a term for its interactions by the sandwich too, so only the others agree.
+    table = fractional("ends ~ arm * sex + place", weights="w", cluster="id").anova()
+    assert_allclose(table["statistic"][2:], R["anova_clustered"]["statistic"][2:], rtol=1e-5)
+
+
+def test_a_term_under_interactions_keeps_its_level_with_few_clusters():
+    rng, data = np.random.default_rng(0), DATA.assign(id=DATA.index % 20)
+    fits = (
+        fractional("noise ~ arm * sex * x", data.assign(noise=y), "bias_reduced", cluster="id")
+        for y in rng.uniform(size=(100, len(data)))
+    )
+    assert np.mean([fit.anova()["pvalue"][:3] < 0.05 for fit in fits]) < 0.06
 
 
 @given(
@@ -66,10 +77,20 @@ def test_a_compositions_term_is_tested_across_its_shares():
     assert (tests[0].df, tests[0].statistic) == (2, pytest.approx(tests[1].statistic, rel=1e-3))
 
 
-def test_a_term_that_cannot_be_tested_is_nan_with_a_warning():
-    fit = ps.SimplexRegression("y ~ arm + x", DATA).fit(fixed={("mean", "x"): 0.5})
-    with pytest.warns(UserWarning, match=r"x \(mean\) is singular"):
-        assert list(fit.anova()["pvalue"].isna()) == [False, True]
+def test_a_term_is_tested_by_its_free_coefficients():
+    fixed = {("mean", "arm[T.b]:x"): 0.0, ("mean", "z"): 0.1}
+    fit = ps.SimplexRegression("y ~ arm * x + z", DATA).fit(fixed=fixed)
+    table = fit.anova().loc["mean"]
+    assert list(table["df"]) == [2, 1, 0, 1]
+    assert list(table["pvalue"].isna()) == [False, False, True, False]
+    assert table["pvalue"]["arm:x"] == pytest.approx(fit.pvalues["mean", "arm[T.c]:x"])
+
+
+@pytest.mark.filterwarnings("ignore:No more than about three")
+def test_a_term_with_more_coefficients_than_clusters_is_nan_with_a_warning():
+    fit = fractional("ends ~ C(site) + x", cluster="arm")
+    with pytest.warns(UserWarning, match=r"C\(site\) \(mean\) is singular"):
+        assert list(fit.anova()["pvalue"].isna()) == [True, False]
 
 
 @pytest.mark.parametrize(
@@ -98,6 +119,7 @@ def test_an_equation_applies_in_each_part_that_has_its_names():
     labels, weights = [("mean", "x"), ("dispersion", "z")], np.array([1, -1])
     variance = weights @ TWO_PARTS.cov_params().loc[labels, labels] @ weights
     expected = (weights @ TWO_PARTS.params[labels]) ** 2 / variance
+    assert TWO_PARTS.wald_test("arm[T.b] = 0, x = 0").df == 2
     assert TWO_PARTS.wald_test("x = z").statistic == pytest.approx(expected)
 
 
@@ -110,6 +132,8 @@ def test_names_may_hold_signs_and_the_description_says_where_a_test_applies():
     assert found.description.endswith("in mean, at sex = f and at x = 0")
     assert fit.wald_test("I(w == 1)").df == fit.wald_test("arm[T.dose = 1, low]").df == 1
     assert FIT.wald_test("x + x:arm[T.b] = 0").description.endswith("= 0, in mean")
+    threefold = fractional("ends ~ arm * x * sex").wald_test("arm[T.b] + arm[T.b]:sex[T.m] = 0")
+    assert threefold.description.endswith("in mean, at x = 0")
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from html.parser import HTMLParser
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 
 import pymc_simplex as ps
@@ -203,3 +204,13 @@ def test_among_many_groups_those_that_stand_out_are_named():
 def test_a_histogram_ends_where_the_data_do():
     fit = ps.InflatedRegression("I(0.3 * (ends %% 1)) ~ x", DATA).fit()
     assert 0.25 < fit.plot("histogram").get_xlim()[1] < 0.4
+
+
+def test_dates_are_drawn_and_what_nesting_leaves_inestimable_is_not(tmp_path):
+    day = pd.Timestamp("2024-01-01") + pd.to_timedelta(DATA.index, "D")
+    data = DATA.assign(day=day, ward=DATA["arm"] + (DATA["id"] % 2).astype(str))
+    page = Page(ps.BetaRegression("y ~ day + arm / ward", data).fit(), tmp_path)
+    drawn = [title.split(": ")[1] for title in page.images if title.startswith("Predicted")]
+    assert drawn == ["ward by arm", "day"]
+    page = Page(ps.BetaRegression("y ~ day * x", data).fit(), tmp_path)
+    assert "Predicted response: day" in page.images

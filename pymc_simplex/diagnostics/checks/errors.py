@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
-from pymc_simplex.diagnostics.checks.evidence import FEW, Evidence, critical_z, ratio
+from pymc_simplex.diagnostics.checks.evidence import FALSE_ALARMS, FEW, Evidence, critical_z, ratio
 from pymc_simplex.diagnostics.checks.outcome import Item
 from pymc_simplex.diagnostics.checks.rows import Sample, Scores
 from pymc_simplex.errors import count
 from pymc_simplex.fitting.sandwich import units_and_coefficients
 from pymc_simplex.fitting.scoring.likelihood import dispersion_inflation
+from pymc_simplex.numerics.covariance import whitening
 
 _Z = float(special.ndtri(0.975))
 # Errors too small by this factor make a test at 5% reject 9% of the time. That keeps the rate under
@@ -85,6 +86,36 @@ def _understated_terms(
     yield Item("errors of terms", _FACTOR, float(factor), _MOST_FACTOR, finding)
 
 
+def uneven(evidence: Evidence, sample: Sample) -> Iterator[Item]:
+    """The same ratio for the log-ratio in which it is largest, if they differ beyond chance.
+
+    A law with the wrong covariance understates some errors and overstates others. Whitened by the
+    information, the K scores w should have the identity as their covariance. John's (1971) test
+    sums D = wwᵀ − |w|²I/K. Over the sum of each |D|², the square of that is χ² over its degrees of
+    freedom, whatever the law's tails.
+    """
+    problem, parts, size = evidence.problem, evidence.mean_parts, len(evidence.mean_parts)
+    if evidence.is_sandwich or size == 1:
+        return
+    terms = problem.family.derivatives(sample.y, sample.eta, "observed")
+    if problem.weights is not None:
+        terms = terms.weighted(problem.weights[sample.positions])
+    information = np.array([[sample.counts @ terms.pair(a, b) for a in parts] for b in parts])
+    white = np.column_stack([terms.score[part] for part in parts]) @ whitening(information)
+    ratios = np.linalg.eigvalsh((white.T * sample.counts) @ white)
+    noise = sample.counts**2 @ (white**2).sum(axis=1) ** 2 * (1 - 1 / size)
+    df = size * (size + 1) / 2 - 1
+    is_real = size * ratios.var() / noise > special.chdtri(df, FALSE_ALARMS) / df
+    factor = float(np.sqrt(ratios.max())) if is_real else 1.0
+    finding = (
+        f"The shares vary together otherwise than the model allows, so the standard errors of some "
+        f"log-ratios are about {factor:.2g} times too small; use LogisticNormalRegression."
+    )
+    yield Item(
+        "errors of log-ratios", _FACTOR, factor, _MOST_FACTOR, finding * (factor > _MOST_FACTOR)
+    )
+
+
 def too_few(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Iterator[Item]:
     """How often the fit's test rejects, if its statistic is t on n − k degrees of freedom."""
     if evidence.cov_type == "posterior":
@@ -96,12 +127,15 @@ def too_few(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Ite
         if k < 2 and not evidence.is_sandwich:
             return
     effective = min(_effective_rows(n, sample, own) for own in scores) if noun == "row" else n
+    # A composition's term is tested across its shares, whose covariance may have been estimated.
+    q = problem.family.dimension if evidence.is_sandwich or problem.correlations else 1
     # The bias-reduced test allows for n and k, but not for a smaller effective number.
-    reduced = _size(effective, k, float(special.stdtrit(max(n - k, 1), 0.975)), _share(n, k))
+    reduced = _size(effective, k, q, q * special.fdtri(q, max(n - k, 1), 0.95), _share(n, k))
     if evidence.cov_type == "bias_reduced":
         size = reduced
     else:
-        size = _size(effective, k, _Z, _share(effective, k) if _is_corrected(evidence) else 1.0)
+        allowed_for = _share(effective, k) if _is_corrected(evidence) else 1.0
+        size = _size(effective, k, q, special.chdtri(q, 0.05), allowed_for)
     is_few = size > _MOST_SIZE
     if evidence.cov_type != "bias_reduced" and not problem.blocks:
         # With fewer, the formula is too kind to clusters of unequal size, and the residuals cannot
@@ -112,6 +146,8 @@ def too_few(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Ite
         remedy = "use sample()"
     elif n <= k:
         remedy = "use a mixed model"
+    elif reduced > _MOST_SIZE and q > 1:
+        remedy = "merge parts, or test one share at a time with means() or slopes()"
     elif reduced > _MOST_SIZE:
         remedy = problem.family.misfit_remedy
         units = f"about {effective:.0f} of the {n} rows carrying the information"
@@ -127,9 +163,14 @@ def _share(n: float, k: int) -> float:
     return max(n - k, 1) / max(n, 1)
 
 
-def _size(n: float, k: int, critical: float, allowed_for: float) -> float:
-    """The size of a test whose variance has been divided by the share that it allows for."""
-    return float(2 * special.stdtr(max(n - k, 1), -critical * np.sqrt(_share(n, k) / allowed_for)))
+def _size(n: float, k: int, q: int, critical: float, allowed_for: float) -> float:
+    """The size of a Wald test on q degrees of freedom, by Hotelling's T², which is t² if q is 1.
+
+    The test's variance has been divided by the share that it allows for.
+    """
+    df = max(n - k, q)
+    bound = critical * _share(n, k) / allowed_for * (df - q + 1) / (q * df)
+    return float(special.fdtrc(q, df - q + 1, bound))
 
 
 def _is_corrected(evidence: Evidence) -> bool:
@@ -153,7 +194,7 @@ def _effective_rows(n: int, sample: Sample, own: Scores) -> float:
 def _between_groups(evidence: Evidence) -> int:
     """The coefficients that are judged by the groups: constant within them, or with a slope."""
     problem, units = evidence.problem, evidence.units
-    x = evidence.linear.matrices["mean"]
+    x = evidence.linear.matrices[evidence.mean_parts[0]]
     means = units.totals(x) / units.totals(np.ones(len(x)))[:, None]
     is_constant = np.abs(x - means[units.codes]).max(axis=0) <= 1e-9 * np.abs(x).max(axis=0)
     return int(is_constant.sum()) + sum(t != "Intercept" for _, t in problem.blocks[0].effects)

@@ -1,6 +1,5 @@
 """What the checks are given."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,8 +28,8 @@ class Evidence:
     expected: Array  #: Each row's fitted mean, over all groups.
     #: Whether the errors come from the observed information, and not the expected.
     is_observed: bool
-    #: For each part with group effects, the variance that they leave in each row's predictor.
-    effect_variances: Mapping[str, Array]
+    #: The variance that group effects leave in each row, along each of the mean's directions.
+    effect_variances: Array | None
 
     @cached_property
     def linear(self) -> Linear:

@@ -1,5 +1,6 @@
 """Each row's score and information for the mean, from which the errors and influence follow."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ def _extreme_rows(y: Array, steps: Array) -> Array:
 
 
 class Scores(NamedTuple):
-    """For one predictor of the mean, with the sampling weights applied."""
+    """For one direction of the mean, with the sampling weights applied."""
 
     score: Array
     square: Array  #: With group effects, this exceeds the square of ``score`` by its variance.
@@ -73,15 +74,16 @@ class Scores(NamedTuple):
 def scores_of(evidence: Evidence, sample: Sample) -> list[Scores]:
     problem, family = evidence.problem, evidence.problem.family
     weights = 1.0 if problem.weights is None else problem.weights[sample.positions]
-    terms_at_effects = family.derivatives(sample.y, sample.eta, "observed")
-    expected = family.information(sample.y, sample.eta)
-    found = []
-    for part in evidence.mean_parts:
-        s, j = terms_at_effects.score[part], terms_at_effects.information[part, part]
+    at_effects = family.derivatives(sample.y, sample.eta, "observed")
+    expected = at_effects._replace(information=family.information(sample.y, sample.eta))
+    found, part = [], evidence.mean_parts[0]
+    for k, direction in enumerate(family.mean_directions):
+        along = dict(zip(evidence.mean_parts, direction, strict=True))
+        (s, j), i = at_effects.along(along), expected.along(along)[1]
         square = s**2
-        if part in evidence.effect_variances:
-            s, square, j = _over_effects(evidence, sample, part)
-        s, i, j = np.broadcast_arrays(s, expected[part, part], j)
+        if evidence.effect_variances is not None:
+            s, square, j = _over_effects(evidence, sample, along, evidence.effect_variances[k])
+        s, i, j = np.broadcast_arrays(s, i, j)
         terms, rows = evidence.coefficients(part)
         residual = ratio(s, np.sqrt(i))
         x, i = evidence.linear.matrices[part][sample.positions], i * weights
@@ -96,14 +98,15 @@ def scores_of(evidence: Evidence, sample: Sample) -> list[Scores]:
     return found
 
 
-def _over_effects(evidence: Evidence, sample: Sample, part: str) -> tuple[Array, Array, Array]:
+def _over_effects(
+    evidence: Evidence, sample: Sample, along: Mapping[str, float], variances: Array
+) -> tuple[Array, Array, Array]:
     """The means of s, s² and J over each row's effects, taken to be normal given the data."""
     nodes, log_weights = hermite_rule(_NODES, 1)
-    moved = sample.eta[part] + nodes * np.sqrt(evidence.effect_variances[part])
-    terms = evidence.problem.family.derivatives(sample.y, {**sample.eta, part: moved}, "observed")
-    weights, score = special.softmax(log_weights), terms.score[part]
-    observed = np.broadcast_to(terms.information[part, part], score.shape)
-    return weights @ score, weights @ score**2, weights @ observed
+    moved = {p: sample.eta[p] + weight * nodes * np.sqrt(variances) for p, weight in along.items()}
+    terms = evidence.problem.family.derivatives(sample.y, {**sample.eta, **moved}, "observed")
+    weights, (score, observed) = special.softmax(log_weights), terms.along(along)
+    return weights @ score, weights @ score**2, weights @ np.broadcast_to(observed, score.shape)
 
 
 def _within_groups(x: Array, weights: Array, units: Units) -> Array:

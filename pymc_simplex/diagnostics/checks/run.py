@@ -18,6 +18,7 @@ def run_checks(evidence: Evidence) -> Check:
                 *means.bias(evidence),
                 *means.ends(evidence),
                 *errors.understated(evidence, sample, scores),
+                *errors.uneven(evidence, sample),
                 *errors.too_few(evidence, sample, scores),
                 *handful(evidence, sample, scores),
             )

@@ -1,14 +1,17 @@
 """What all families for a composition share: closure, contrasts and labels."""
 
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from pymc_simplex._typing import Array, Predictors
+from pymc_simplex._typing import Array, Predictors, Tensor
 from pymc_simplex.errors import DataError, check_choice, count, name_rows, quoted
-from pymc_simplex.families.base import Family
+from pymc_simplex.families.base import Distribution, Family, PriorScales, Quantity
+from pymc_simplex.families.derivatives import Information
 from pymc_simplex.families.rounding import rounding_error
 
 
@@ -18,44 +21,105 @@ class Composition(Family):
     Users call the shares parts. Here they are *components*, since a part is a linear predictor.
     """
 
-    misfit_remedy = "add terms, or model each share alone with compare_families()"
-    # Log-ratios are linear in the group effects, so estimates of those leave no bias.
-    unbiased_groups = "conditional"
+    model_information = "observed"
+    #: What ``rsquared`` is a share of.
+    variation = "deviance"
 
     def __init__(self, components: Sequence[str], contrasts: Sequence[str], matrix: Any) -> None:
         self.components = tuple(components)
         self.axes, self.dimension = {"part": self.components}, len(components) - 1
-        self.parts = self.location_parts = tuple(contrasts)
+        self.contrasts = self.parts = self.location_parts = tuple(contrasts)
         self.matrix = np.array(matrix, dtype=float)
         self.inverse = np.linalg.pinv(self.matrix)
 
     def options(self) -> dict[str, Any]:
-        names = {"components": list(self.components), "contrasts": list(self.parts)}
+        names = {"components": list(self.components), "contrasts": list(self.contrasts)}
         return {**names, "matrix": self.matrix.tolist()}
 
     def formula_of(self, part: str) -> str:
-        return "mean"
+        return "mean" if part in self.contrasts else part
+
+    @property
+    def mean_directions(self) -> Array:
+        """Each share against all the others, which no choice of contrasts changes."""
+        return self.matrix
 
     def link(self, eta: Predictors) -> Array:
-        return np.stack(np.broadcast_arrays(*(eta[part] for part in self.parts)), axis=-1)
+        return np.stack(np.broadcast_arrays(*(eta[part] for part in self.contrasts)), axis=-1)
+
+    def logs(self, eta: Predictors) -> Array:
+        """ηV⁺: a log for each component, centred on zero."""
+        return self.link(eta) @ self.inverse
+
+    def shares(self, eta: Predictors) -> Array:
+        return softmax(self.logs(eta))
+
+    def quantities(self) -> dict[str, Quantity]:
+        return {
+            "mean": Quantity(self.shares, self.contrasts, "unit"),
+            "link": Quantity(self.link, self.contrasts, "real"),
+        }
+
+    def in_contrasts(self, slopes: Array) -> dict[str, Array]:
+        """Derivatives in each predictor, from those in the ``logs``."""
+        return dict(zip(self.contrasts, np.tensordot(self.inverse, slopes, (1, -1)), strict=True))
+
+    def scatter(self, weights: Array, shares: Array) -> Information:
+        """Σⱼ wⱼ(vⱼ − c)(vⱼ − c)ᵀ for the columns vⱼ of V⁺, about their mean c under the shares.
+
+        vⱼ − c is the derivative of the log of share j, so each family's information has this form.
+        """
+        centre, first = (np.tensordot(self.inverse, own, (1, -1)) for own in (shares, weights))
+        first = first - centre * weights.sum(axis=-1) / 2
+        j, k = np.triu_indices(self.dimension)
+        second = np.tensordot(self.inverse[j] * self.inverse[k], weights, (1, -1))
+        return {
+            (self.contrasts[a], self.contrasts[b]): own
+            - first[a] * centre[b]
+            - centre[a] * first[b]
+            for a, b, own in zip(j, k, second, strict=True)
+        }
 
     def start_location(self, y: Array) -> dict[str, Array]:
         ratios = np.log(y) @ self.matrix
-        return {part: ratios[..., k] for k, part in enumerate(self.parts)}
+        return {part: ratios[..., k] for k, part in enumerate(self.contrasts)}
 
     def mean_errors(self, y: Array, mean: Array) -> dict[str, Array]:
-        """In centred log-ratios, since the fitted mean is Aitchison's."""
-        logs = np.log(y / mean)
-        centred = (logs - logs.mean(axis=1, keepdims=True)).T
-        return {f"log-ratio of {c}": own for c, own in zip(self.components, centred, strict=True)}
+        return {f"share of {c}": own for c, own in zip(self.components, (y - mean).T, strict=True)}
+
+    def rsquared(self, y: Array, fitted: Array, weights: Array | None) -> float:
+        """The share of the deviance Σ u·log(u/m) explained (Cameron and Windmeijer 1997)."""
+        fit, null = (
+            np.average(special.rel_entr(y, m).sum(axis=1), weights=weights)
+            for m in (fitted, np.average(y, axis=0, weights=weights))
+        )
+        return float(1 - fit / null)
+
+    def check_values(self, values: Array, names: Sequence[str], index: pd.Index) -> None:
+        """Refuse parts that the family cannot take. Missing ones are let through."""
+        if (bad := values < 0).any():
+            raise DataError(
+                f"{_where(bad, names, index, 'negative')}, and a share cannot be. Correct those "
+                "values, or mark them as missing."
+            )
 
     def check_response(
         self, values: Array, names: Sequence[str], index: pd.Index
     ) -> tuple[Array, list[str]]:
-        check_positive(values, names, index)
+        self.check_values(values, names, index)
         totals = values.sum(axis=1)
+        if not totals.all():
+            raise DataError(
+                f"All of {quoted(names)} are zero in {name_rows(index[totals == 0])}, so there are "
+                "no shares there. Leave those rows out."
+            )
+        if not (present := values.any(axis=0)).all():
+            raise DataError(
+                f"The parts {quoted(np.array(names)[~present])} are zero in every row used. Leave "
+                "them out of the formula."
+            )
         shares = values / totals[:, None]
-        if np.linalg.matrix_rank(np.log(shares / shares[0]) @ self.matrix, tol=1e-10) == 0:
+        if np.allclose(shares, shares[0], rtol=1e-10, atol=0):
             raise DataError(
                 f"The composition {quoted(names)} is constant: there is nothing to model."
             )
@@ -66,27 +130,15 @@ class Composition(Family):
             f"The parts summed to {' to '.join(ends)}; each row was closed to sum to 1."
         ]
 
-    def cautions(
-        self, y: Array, names: Sequence[str], index: pd.Index, is_single: bool
-    ) -> list[str]:
-        # A trace element is tiny in every row, so each part is judged by its own largest share.
-        near = y <= rounding_error(is_single) * y.max(axis=0)
-        if not near.any():
-            return []
-        return [
-            f"The parts {quoted(np.array(names)[near.any(axis=0)])} are within rounding error of 0 "
-            f"in {name_rows(index[near.any(axis=1)])}. They are used as they stand, and such a row "
-            "can decide the whole fit. If zero is meant, merge small parts, as in I(c + d)."
-        ]
-
     def response_name(self, names: Sequence[str]) -> str:
         return "composition"
 
     def outputs(self, kind: str) -> tuple[str, ...]:
-        return self.parts if kind == "link" else self.components
+        return self.contrasts if kind == "link" else self.components
 
-    def labelled(self, values: Array, index: pd.Index, kind: str) -> pd.DataFrame:
-        columns = self.outputs(kind)
+    def labelled(self, values: Array, index: pd.Index, kind: str) -> Any:
+        if not (columns := self.outputs(kind)):
+            return pd.Series(values.ravel(), index, name=kind, copy=True)
         shaped = values.reshape(len(index), -1 if len(index) else 1)
         filled = np.broadcast_to(shaped, (len(index), len(columns)))
         return pd.DataFrame(filled, index, list(columns), copy=True)
@@ -101,14 +153,57 @@ class Composition(Family):
         return y[:, np.argsort(self.components)]
 
 
-def check_positive(values: Array, names: Sequence[str], index: pd.Index) -> None:
-    """Refuse compositions with a part that is zero or negative."""
-    bad = values <= 0
-    if bad.any():
-        rows = bad.any(axis=1)
-        raise DataError(
-            f"The parts {quoted(np.array(names)[bad.any(axis=0)])} are zero or negative in "
-            f"{count(int(rows.sum()), 'row')} ({name_rows(index[rows], 20)}), but the SGB "
-            "distribution needs every part positive. Merge small parts, as in I(c + d), replace "
-            "rounded zeros by a detection limit, or model one share with ZOISRegression."
-        )
+class CompositionLaw(Composition, Distribution):
+    """A distribution of compositions, in which every share is positive."""
+
+    residual_kinds = ("quantile", "response")
+
+    @abstractmethod
+    def impute(self, y: Array, eta: Predictors) -> Array:
+        """The ``mean`` given the ratios of each row's observed shares. Missing ones are NaN."""
+
+    def prior_scales(self, part: str) -> PriorScales:
+        size = float(np.linalg.norm(self.matrix[:, self.contrasts.index(part)]))
+        return PriorScales(0.0, 3.0 * size, 2.0 * size)
+
+    def symbolic_logs(self, eta: Mapping[str, Tensor]) -> Tensor:
+        import pytensor.tensor as pt
+
+        return pt.stack([eta[part] for part in self.contrasts], axis=-1) @ self.inverse
+
+    def check_values(self, values: Array, names: Sequence[str], index: pd.Index) -> None:
+        super().check_values(values, names, index)
+        if (bad := values == 0).any():
+            raise DataError(
+                f"{_where(bad, names, index, 'zero')}, but the {self.title} distribution needs "
+                "every part positive. Use FractionalMultinomialRegression, which takes zeros as "
+                "they are, or merge small parts, as in I(c + d)."
+            )
+
+    def cautions(
+        self, y: Array, names: Sequence[str], index: pd.Index, is_single: bool
+    ) -> list[str]:
+        # A trace element is tiny in every row, so each part is judged by its own largest share.
+        near = y <= rounding_error(is_single) * y.max(axis=0)
+        if not near.any():
+            return []
+        return [
+            f"The parts {quoted(np.array(names)[near.any(axis=0)])} are within rounding error of 0 "
+            f"in {name_rows(index[near.any(axis=1)])}. They are used as they stand, and such a row "
+            "can decide the whole fit. If zero is meant, make it so, and use "
+            "FractionalMultinomialRegression."
+        ]
+
+
+def _where(bad: Array, names: Sequence[str], index: pd.Index, fault: str) -> str:
+    rows = bad.any(axis=1)
+    return (
+        f"The parts {quoted(np.array(names)[bad.any(axis=0)])} are {fault} in "
+        f"{count(int(rows.sum()), 'row')} ({name_rows(index[rows], 20)})"
+    )
+
+
+def softmax(x: Array) -> Array:
+    """As SciPy's, which takes no dual numbers."""
+    powers = np.exp(x - x.max(axis=-1, keepdims=True))
+    return powers / powers.sum(axis=-1, keepdims=True)

@@ -1,14 +1,14 @@
 """The simplicial generalized beta family, for compositions."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from pymc_simplex._typing import Array, Label, Predictors, Tensor
-from pymc_simplex.families.base import Distribution, PriorScales, Quantity
-from pymc_simplex.families.compositions.base import Composition
+from pymc_simplex.families.base import Quantity
+from pymc_simplex.families.compositions.perturbed import Perturbed
 from pymc_simplex.families.constants import Constant, Log
 from pymc_simplex.families.derivatives import Curvature, Derivatives
 from pymc_simplex.families.proportions.beta import beta_log_tails
@@ -16,11 +16,9 @@ from pymc_simplex.stats import sgb_kernels as kernels
 
 #: The paper's lower bound on the overall shape.
 LEAST_A = 0.1
+#: Its bound on each a·p, above which all ratios of shares have a variance.
+BOUND = 2.1
 A: Label = ("shape", "a")
-
-# The parts' own distributions have no closed form, so their variances and quantiles come from
-# this many draws. The seed is fixed, so that a result always predicts the same.
-_DRAWS = 4096
 
 
 class ShapeDerivatives(NamedTuple):
@@ -31,16 +29,15 @@ class ShapeDerivatives(NamedTuple):
     information: Array  #: Minus the Hessian, summed over the weighted rows.
 
 
-class SGB(Composition, Distribution):
+class SGB(Perturbed):
     """The scales follow log b = η V⁺, one linear predictor for each column of V (Graf 2023)."""
 
     key = "sgb"
     title = "SGB"
     estimator = "sgb"
-    residual_kinds = ("quantile", "response")
 
     def __init__(
-        self, components: Sequence[str], contrasts: Sequence[str], matrix: Any, bound: float
+        self, components: Sequence[str], contrasts: Sequence[str], matrix: Any, bound: float = BOUND
     ) -> None:
         if not 0 <= bound < np.inf:
             raise ValueError(f"bound must be a number of at least 0, not {bound!r}.")
@@ -65,10 +62,6 @@ class SGB(Composition, Distribution):
             return {p.label: self.bound / known[A] for p in self.constants[1:]}
         return {A: max([LEAST_A, *(self.bound / p for p in known.values())])}
 
-    def prior_scales(self, part: str) -> PriorScales:
-        size = float(np.linalg.norm(self.matrix[:, self.parts.index(part)]))
-        return PriorScales(0.0, 3.0 * size, 2.0 * size)
-
     def location_shift(self, constants: Mapping[str, Tensor], xp: Any = np) -> dict[str, Tensor]:
         # The Aitchison mean moves by ψ(p)/a. This stand-in for ψ is as good at straightening the
         # likelihood's ridge, and its derivative is cheap in every backend.
@@ -76,30 +69,23 @@ class SGB(Composition, Distribution):
         shift = ((xp.log(p + 0.5) - 1 / p) / a) @ self.matrix
         return {part: shift[..., k] for k, part in enumerate(self.parts)}
 
-    def shapes(self, eta: Predictors) -> Array:
-        """a and every p, along a last axis."""
-        return np.concatenate([eta[constant.name] for constant in self.constants], axis=-1)
-
     def shape_predictors(self, shapes: Array) -> dict[str, Array]:
-        """The inverse of ``shapes``."""
+        """The inverse of ``constant_values``."""
         return {c.name: shapes[..., j : j + 1] for j, c in enumerate(self.constants)}
 
     def parameters(self, eta: Predictors) -> tuple[Array, Array, Array]:
         """a, log b and p, with an axis for the rows."""
-        shapes = self.shapes(eta)
-        return shapes[..., :1], self.link(eta) @ self.inverse, shapes[..., None, 1:]
+        shapes = self.constant_values(eta)
+        return shapes[..., :1], self.logs(eta), shapes[..., None, 1:]
 
     def quantities(self) -> dict[str, Quantity]:
         everything = self.predictors
 
-        def scales(eta: Predictors) -> Array:
-            return _softmax(self.link(eta) @ self.inverse)
-
         return {
             "mean": Quantity(self._aitchison_mean, everything, "unit"),
             "link": Quantity(self.link, self.parts, "real"),
-            "variance": Quantity(self._variance, everything, "positive", most=0.25),
-            "b": Quantity(scales, everything, "unit"),
+            "variance": Quantity(self.variance, everything, "positive", most=0.25),
+            "b": Quantity(self.shares, everything, "unit"),
         }
 
     def _aitchison_mean(self, eta: Predictors) -> Array:
@@ -117,22 +103,14 @@ class SGB(Composition, Distribution):
         a, _, p = self.parameters(eta)
         a, total = a[..., None], p.sum(axis=-1, keepdims=True)
         z = self.z_transform(y, eta)
-        score = (a * (total * z - p)) @ self.inverse.T
+        score = self.in_contrasts(a * (total * z - p))
         shares = z if curvature == "observed" else np.broadcast_to(p / total, z.shape)
-        size = (a**2 * total * (1 if curvature == "observed" else total / (total + 1)))[..., 0]
-        first = shares @ self.inverse.T
-        information = {
-            (self.parts[j], self.parts[k]): size
-            * (shares @ (self.inverse[j] * self.inverse[k]) - first[..., j] * first[..., k])
-            for j in range(len(self.parts))
-            for k in range(j, len(self.parts))
-        }
-        scores = {part: score[..., k] for k, part in enumerate(self.parts)}
-        return Derivatives(self.loglik(y, eta), scores, information)
+        size = a**2 * total * (1 if curvature == "observed" else total / (total + 1))
+        return Derivatives(self.loglik(y, eta), score, self.scatter(size * shares, shares))
 
     def shape_derivatives(self, y: Array, eta: Predictors, weights: Array) -> ShapeDerivatives:
         """Exact derivatives that involve the shapes, at one value of the parameters."""
-        a, p = self.shapes(eta)[0], self.shapes(eta)[1:]
+        a, p = self.constant_values(eta)[0], self.constant_values(eta)[1:]
         size, total = len(p), p.sum()
         log_z = kernels.log_z(np.log(y), *self.parameters(eta)[:2])
         z = np.exp(log_z)
@@ -156,26 +134,11 @@ class SGB(Composition, Distribution):
     def draw(self, eta: Predictors, rng: np.random.Generator) -> Array:
         return kernels.draw(*self.parameters(eta), rng)
 
-    def _row_draws(self, eta: Predictors, repeats: int) -> Iterator[Array]:
-        """For each row, ``repeats`` compositions at each leading index, from shared noise."""
-        a, log_b, p = self.parameters(eta)
-        levels = np.random.default_rng(0).uniform(size=(repeats, *log_b.shape[:-2], p.shape[-1]))
-        # By inversion, so that the draws are smooth in the parameters, as the delta method needs.
-        gamma = special.gammaincinv(p[..., 0, :], levels)
-        noise = np.log(np.maximum(gamma, np.finfo(float).tiny)) / a
-        for row in np.moveaxis(log_b, -2, 0):
-            yield _softmax(row + noise)
-
-    def _variance(self, eta: Predictors) -> Array:
-        if self.shapes(eta).ndim > 1:
-            each = ({part: v[i] for part, v in eta.items()} for i in range(len(self.shapes(eta))))
-            return np.stack([self._variance(one) for one in each])
-        gaps = (draws - draws.mean(axis=0) for draws in self._row_draws(eta, _DRAWS))
-        return np.stack([np.mean(gap**2, axis=0) for gap in gaps])
-
-    def quantile(self, q: float, eta: Predictors) -> Array:
-        rows = self._row_draws(eta, -(-_DRAWS // len(self.shapes(eta))))
-        return np.stack([np.quantile(draws, q, axis=(0, 1)) for draws in rows])
+    def noise(self, values: Array, levels: Array) -> Array:
+        # Each share takes the levels of its place among the names, whatever the formula's order.
+        own = levels[..., np.argsort(np.argsort(self.components))]
+        gamma = special.gammaincinv(values[..., 1:], own)
+        return np.log(np.maximum(gamma, np.finfo(float).tiny)) / values[..., :1]
 
     def impute(self, y: Array, eta: Predictors) -> Array:
         """The Aitchison mean given the observed parts of each row, where missing ones are NaN."""
@@ -196,8 +159,7 @@ class SGB(Composition, Distribution):
 
         from pymc_simplex import distributions
 
-        log_b = pt.stack([eta[part] for part in self.parts], axis=-1) @ self.inverse
-        b = pt.special.softmax(log_b, axis=-1)
+        b = pt.special.softmax(self.symbolic_logs(eta), axis=-1)
         a, *p = (eta[constant.name] for constant in self.constants)
         return distributions.SGB(name, a=a, b=b, p=pt.stack(p), **options)
 
@@ -207,9 +169,3 @@ def _shape(term: str, least: float, log_normal: dict[str, float], null: float = 
     return Constant(
         "shape", term, prior, limits, sampling_scale=Log(), null=null, key=f"shape:{term}"
     )
-
-
-def _softmax(x: Array) -> Array:
-    """As SciPy's, which takes no dual numbers."""
-    powers = np.exp(x - x.max(axis=-1, keepdims=True))
-    return powers / powers.sum(axis=-1, keepdims=True)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pymc_simplex._typing import Array
 from pymc_simplex.errors import listing
+from pymc_simplex.families import Distribution
 from pymc_simplex.fitting.estimate import (
     Estimate,
     Estimator,
@@ -54,7 +55,9 @@ class Scoring(Estimator):
             if settings.is_sandwich:
                 found = support(problem, linear)
                 cov, cautions = found.complete(cov, point.information[0]), found.cautions
-            llf = float(likelihood.value_and_gradient(z[0])[0]) + log_base(problem)
+            llf = np.nan
+            if self.has_likelihood:
+                llf = float(likelihood.value_and_gradient(z[0])[0]) + log_base(problem)
         return Estimate(
             params=theta,
             cov=Covariance(linear.basis, cov),
@@ -93,6 +96,14 @@ class Scoring(Estimator):
         return settings.starting_at(theta)
 
 
+class QuasiScoring(Scoring):
+    """The same climb, of an objective that is no likelihood. Only a sandwich gives its errors."""
+
+    key = "quasi-likelihood"
+    cov_types = ("robust", "bias_reduced")
+    has_likelihood = False
+
+
 def _covariance(likelihood: Likelihood, z: Array, bread: Array) -> Array:
     return bread @ likelihood.outer_scores(z) @ bread if likelihood.settings.is_sandwich else bread
 
@@ -103,6 +114,8 @@ def _trouble(likelihood: Likelihood, ascent: Ascent) -> list[str]:
     linear, settings, iterations = likelihood.linear, likelihood.settings, int(ascent.iterations[0])
     movers = linear.movers(likelihood.problem, ascent.step[0])
     prior = "add a weak prior with fit(priors='default')"
+    if not isinstance(likelihood.problem.family, Distribution):
+        prior = "merge parts that are zero there"
     if ascent.converged[0]:
         return [no_finite_estimate(movers, f"Drop or merge the terms, or {prior}.")]
     if not iterations:

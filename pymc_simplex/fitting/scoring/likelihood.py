@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from pymc_simplex._typing import Array
-from pymc_simplex.families.derivatives import Curvature, Derivatives
+from pymc_simplex.families.derivatives import ConstantsInformation, Curvature, Derivatives
 from pymc_simplex.fitting.estimate import (
     Settings,
 )
@@ -44,17 +44,18 @@ class Likelihood:
         cls, problem: Problem, settings: Settings, y: Array, weights: Array | None = None
     ) -> "Likelihood":
         if weights is None and problem.weights is not None:
-            weights = np.broadcast_to(problem.weights, y.shape)
+            weights = np.broadcast_to(problem.weights, y.shape[:2])
         return cls(problem, settings, Linear.of(problem, settings), y, weights)
 
     def __call__(self, z: Array, members: Array, *, curvature: Curvature) -> Point:
         """The log posterior."""
         size, linear = len(z), self.linear
         total = Point(np.zeros(size), np.zeros(z.shape), np.zeros((size, linear.size, linear.size)))
-        for batch, rows, terms in self._terms(z, members, curvature):
+        for batch, rows, terms, block in self._terms(z, members, curvature):
             total.value[batch] += terms.loglik @ _ONES[: terms.loglik.shape[1]]
             total.gradient[batch] += linear.gradient(terms.score, rows)
             total.information[batch] += linear.information(terms.information, rows)
+            total.information[batch] += linear.place(self.problem, block)
         if self.settings.penalty is None:
             return total
         return Point(*map(np.add, total, linear.penalty(self.settings, linear.to_params(z))))
@@ -68,16 +69,20 @@ class Likelihood:
 
     def _terms(
         self, z: Array, members: Array, curvature: Curvature
-    ) -> Iterator[tuple[slice, slice, Derivatives]]:
+    ) -> Iterator[tuple[slice, slice, Derivatives, ConstantsInformation | None]]:
+        family = self.problem.family
         for batch, rows, eta in self._tiles(z):
             # While every response is still running, a slice spares copying them.
             own = batch if len(members) == len(self.y) else members[batch]
-            terms = self.problem.family.derivatives(self.y[own, rows], eta, curvature)
-            yield (
-                batch,
-                rows,
-                terms if self.weights is None else terms.weighted(self.weights[own, rows]),
-            )
+            y, block = self.y[own, rows], None
+            terms, weights = family.derivatives(y, eta, curvature), _ONES[: y.shape[1]]
+            if self.weights is not None:
+                weights = self.weights[own, rows]
+                terms = terms.weighted(weights)
+            if curvature != "none":
+                x = {part: self.linear.matrices[part][rows] for part in family.parts}
+                block = family.constants_information(y, eta, weights, x, curvature)
+            yield batch, rows, terms, block
 
     def value_and_gradient(self, z: Array) -> tuple[float, Array]:
         """The first response's log-likelihood alone, for one vector of coordinates."""
@@ -96,7 +101,7 @@ class Likelihood:
     def outer_scores(self, z: Array) -> Array:
         """The filling of the sandwich, for the first response."""
         tiles = self._terms(z, np.zeros(1, dtype=int), "none")
-        scores = np.vstack([self.linear.row_gradients(t.score, rows)[0] for _, rows, t in tiles])
+        scores = np.vstack([self.linear.row_gradients(t.score, rows)[0] for _, rows, t, _ in tiles])
         eta = self.linear.predictors(z[0])
         total = filling(self.problem, self.linear, eta, scores, self.settings.cov_type)
         if self.settings.penalty is not None:

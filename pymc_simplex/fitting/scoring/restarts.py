@@ -50,7 +50,8 @@ def _may_have_several(likelihood: Likelihood, ascent: Ascent) -> Array:
         return few
     with np.errstate(all="ignore"):
         terms = problem.family.derivatives(y, linear.predictors(ascent.z), "observed")
-    return few & (terms.information["mean", "mean"] * (1 if used is None else used) < 0).any(axis=1)
+    least = np.min([terms.information[p, p] for p in problem.family.location_parts], axis=0)
+    return few & (least * (1 if used is None else used) < 0).any(axis=1)
 
 
 def _climb_again(likelihood: Likelihood, members: Array, z: Array) -> Ascent:

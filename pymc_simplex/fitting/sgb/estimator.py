@@ -1,19 +1,28 @@
 """Newton's method for SGB regression, and what it means to end on each of its bounds."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pymc_simplex._typing import Array
 from pymc_simplex.errors import listing
-from pymc_simplex.families.compositions.sgb import LEAST_A
+from pymc_simplex.families.compositions.sgb import LEAST_A, A
 from pymc_simplex.fitting.estimate import Estimate, Estimator, Expansion, Settings, not_converged
 from pymc_simplex.fitting.scoring.estimator import on_prior_constraint
-from pymc_simplex.fitting.sgb.objective import Objective
+from pymc_simplex.fitting.sgb.objective import MOST_A, Objective
 from pymc_simplex.numerics.newton import Ascent
 from pymc_simplex.problem.arrays import Problem
 
 # A sample this small can have a second maximum, with a larger a.
 _FEW_ROWS = 200
 _LARGE_A = 4.0
+# The limit as a grows is searched with at most this many rows, or ten for each term, until the
+# log-likelihood has fallen this far.
+_ROWS_FOR_LIMIT = 100
+_HOPELESS = 5.0
+
+_FOR_COVARIANCE = "Use LogisticNormalRegression instead, or compare_families()."
+_FOR_TAILS = "Use FractionalMultinomialRegression instead, which assumes no distribution."
 
 
 class SGBNewton(Estimator):
@@ -25,7 +34,7 @@ class SGBNewton(Estimator):
         objective = Objective.of(problem, settings)
         ascent = _best_ascent(objective)
         z, iterations, unbounded = ascent.z, int(ascent.iterations), objective.unbounded(ascent.z)
-        warnings = [*_at_lower_bounds(objective, z), *_without_maximum(objective, z)]
+        warnings = _on_bounds(objective, z) + _higher_in_the_limit(objective, ascent)
         warnings += on_prior_constraint(problem, objective.linear, z[: objective.linear.size])
         if not ascent.converged:
             remedy = "Raise maxiter, or hold a with fixed={('shape', 'a'): 1}."
@@ -69,35 +78,69 @@ def _best_ascent(objective: Objective) -> Ascent:
     return second if is_proper and second.value > first.value + 1e-6 else first
 
 
-def _at_lower_bounds(objective: Objective, z: Array) -> list[str]:
-    low, names = objective.on_bounds(z)[0], np.array(objective.problem.terms["shape"])
-    warnings, constrained = [], list(names[1:][low[1:]])
-    if low[0] and objective.least_a > LEAST_A:
-        constrained.append(names[np.nanargmin(objective.fixed)])
-    elif low[0]:
-        warnings.append(
+def _on_bounds(objective: Objective, z: Array) -> list[str]:
+    """One warning: which bounds the fit ended on, what still holds, and what to use instead."""
+    (low, high), names = objective.on_bounds(z), np.array(objective.problem.terms["shape"])
+    constrained, causes = list(names[1:][low[1:]]), []
+    is_normal = low[0] and objective.least_a <= LEAST_A
+    if is_normal:
+        causes.append(
             "The shape a ended on its lower bound: the data prefer the logistic-normal limit, in "
-            "which the log-ratios are normal. The fit is valid, and its standard errors are "
-            "conditional on the bound. The intercepts and the p have no meaning one by one."
+            "which the log-ratios are normal."
         )
+    elif low[0]:
+        constrained.append(names[np.nanargmin(objective.fixed)])
     if constrained:
-        warnings.append(
+        causes.append(
             f"The constraint a·p ≥ {objective.family.bound:g} is active for "
-            f"{listing(constrained)}: the data prefer heavier tails than it allows. The standard "
-            "errors are conditional on the bound; a smaller bound= relaxes it."
+            f"{listing(constrained)}: the data prefer heavier tails than it allows, and a smaller "
+            "bound= relaxes it."
         )
-    return warnings
-
-
-def _without_maximum(objective: Objective, z: Array) -> list[str]:
-    names = np.array(objective.problem.terms["shape"])[objective.on_bounds(z)[1]]
-    if not names.size:
+    if high.any():
+        grow = "shape {} grows" if high.sum() == 1 else "shapes {} grow"
+        lost = objective.problem.names(np.flatnonzero(objective.unbounded(z)))
+        causes.append(
+            f"The {grow.format(listing(names[high]))} without limit, so the likelihood has no "
+            "maximum and the fit stopped where it is flat. There is no estimate or standard error "
+            f"for {listing(lost, 12)}."
+        )
+    if not causes:
         return []
-    subject = f"shape {names[0]} grows" if names.size == 1 else f"shapes {listing(names)} grow"
-    lost = objective.problem.names(np.flatnonzero(objective.unbounded(z)))
+    if high.any():
+        holds = (
+            "The slopes and the fitted compositions are usable, but not their tests: wald_test and "
+            "lr_test can reject a true null several times too often."
+        )
+    else:
+        holds = (
+            "The slopes, the fitted compositions and the tests of terms hold, with standard errors "
+            "that are conditional on the bound. Tests of the shapes and the intercepts do not."
+        )
+    instead = _FOR_TAILS if (constrained and not high.any()) or high[0] else _FOR_COVARIANCE
+    return [" ".join([*causes, holds, instead])]
+
+
+def _higher_in_the_limit(objective: Objective, ascent: Ascent) -> list[str]:
+    """Follow the best fit for each a up to the largest, which is nearly the limit."""
+    problem, settings = objective.problem, objective.settings
+    is_plain = objective.free.all() and settings.penalty is None and ascent.converged
+    is_small = problem.rows.n <= max(
+        _ROWS_FOR_LIMIT, 10 * len(problem.terms[problem.family.parts[0]])
+    )
+    if not is_plain or not is_small or objective.on_bounds(ascent.z)[1][0]:
+        return []
+    z, place, value = ascent.z, objective.linear.size, float(ascent.value)
+    for a in (_LARGE_A, 12.0, 40.0, MOST_A):
+        held = replace(settings.holding([problem.positions[A]], a), tol=1e-4, maxiter=40)
+        nearer = Objective.of(problem, held)
+        step = nearer.climb(np.delete(z, place))
+        z = np.insert(step.z, place, np.log(a))
+        if step.value < value - _HOPELESS:
+            return []
+    if (gain := step.value - value) < 0.01:
+        return []
     return [
-        f"The {subject} without limit, so the likelihood has no maximum and the fit stopped where "
-        f"it is flat. There is no estimate or standard error for {listing(lost, 12)}. The other "
-        "coefficients and the fitted compositions are usable. A prior keeps the shapes finite: "
-        "fit(priors='default')."
+        f"The log-likelihood is higher by {gain:.2g} as the shape a grows without limit, so this "
+        "fit is only a local maximum. Its tests and its AIC are not reliable. "
+        f"{_FOR_TAILS}"
     ]

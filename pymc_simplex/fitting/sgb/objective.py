@@ -26,7 +26,7 @@ from pymc_simplex.problem.arrays import Problem
 # Beyond these the likelihood is flat to about 1e-3: a part then has next to no noise of its own,
 # or the log-ratios have reached their Laplace limit.
 _MOST_PRECISION = 1e4
-_MOST_A = 200.0
+MOST_A = 200.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,7 +218,7 @@ class Objective:
         size = len(self.free) - 1
         most = max(_MOST_PRECISION / self.least_squares[1].mean(), 10 * self.family.bound)
         lower = np.log([least_a, *[max(self.family.bound, 1e-6)] * size])[self.free]
-        upper = np.log([max(_MOST_A, least_a), *[most] * size])[self.free]
+        upper = np.log([max(MOST_A, least_a), *[most] * size])[self.free]
         shapes = Constraints(lower, upper, np.zeros_like(lower), np.zeros_like(lower))
         others = self.linear.constraints or Constraints.none(self.linear.size)
         return Constraints(*map(np.append, others, shapes))

@@ -45,7 +45,9 @@ def curves(
         table, color = table.sort_index(), colour(k)
         band = (table.index, table["lower"], table["upper"])
         ax.fill_between(*band, color=color, alpha=0.22, linewidth=0)
-        ax.plot(table["estimate"], color=color, linewidth=2, label=text(name), linestyle=_line(k))
+        ax.plot(
+            table["estimate"], color=color, linewidth=2, label=wrapped(name, 16), linestyle=_line(k)
+        )
     finish(ax, *labels)
 
 
@@ -70,7 +72,7 @@ def intervals(
     step = min(0.25, 0.8 / len(series))
     for k, (name, table) in enumerate(series.items()):
         at = np.arange(len(order)) + step * ((len(series) - 1) / 2 - k)
-        _bars(ax, at, table.iloc[order], [colour(k)] * len(at), text(name))
+        _bars(ax, at, table.iloc[order], [colour(k)] * len(at), wrapped(name, 16))
         if "observed" in table:
             size = 5 if len(first) <= _MOST_NAMES else 2
             ax.plot(table["observed"].iloc[order], at, "x", color="0.2", markersize=size, zorder=4)

@@ -29,24 +29,27 @@ def wrapped(name: Any, width: int) -> str:
     return "\n".join(map(text, lines))
 
 
-def finish(ax: Axes, x: str, y: str, legend: str = "") -> None:
+def finish(ax: Axes, x: str, y: str, legend: str | None = None) -> None:
+    """Label the axes. A legend with a title, even an empty one, goes beside them."""
     ax.set(xlabel=wrapped(x, 36), ylabel=wrapped(y, 36))
     ax.spines[["top", "right"]].set_visible(False)
-    if names := ax.get_legend_handles_labels()[1]:
-        # Above the axes, a legend hides no data.
-        ax.legend(
-            title=text(legend) or None,
-            title_fontsize="small",
-            alignment="left",
-            frameon=False,
-            fontsize="small",
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=int(np.clip(44 // (max(map(len, names)) + 4), 1, 5)),
-            handlelength=1,
-            columnspacing=1,
-            borderaxespad=0,
-        )
+    if not (names := ax.get_legend_handles_labels()[1]):
+        return
+    # Outside the axes, a legend hides no data.
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "handlelength": 1.6}
+    if legend is None:
+        columns = int(np.clip(44 // (max(map(len, names)) + 4), 1, 5))
+        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "handlelength": 1, "ncols": columns}
+    ax.legend(
+        title=wrapped(legend or "", 16) or None,
+        title_fontsize="small",
+        alignment="left",
+        frameon=False,
+        fontsize="small",
+        columnspacing=1,
+        borderaxespad=0,
+        **place,
+    )
 
 
 def make_room(figure: Figure) -> None:
@@ -60,7 +63,9 @@ def make_room(figure: Figure) -> None:
     else:
         inches += 1.8
     if (legend := ax.get_legend()) is not None:
-        inches += legend.get_window_extent().height / figure.dpi
+        box = legend.get_window_extent()
+        is_above = box.y0 >= ax.bbox.y1 - 1
+        inches = max(inches + is_above * box.height / figure.dpi, box.height / figure.dpi + 0.8)
     figure.set_figheight(max(figure.get_figheight(), inches))
 
 

@@ -56,7 +56,7 @@ cat(jsonlite::toJSON(digits = 10, na = "null", pretty = TRUE, list(
   weighted = table_of(by_weight)[1:2],
   empty_cell = table_of(emmeans(sparse, ~ sex * arm, vcov. = sandwich(sparse), regrid = "response"))[1:2],
   mixed = table_of(emmeans(mixed, ~arm, regrid = "response"))[1:2],
-  anova = tests_of(car::Anova(fit, vcov. = robust, test.statistic = "Wald")),
+  anova = tests_of(car::Anova(glm(qlogis(y) ~ arm * sex * x + I(x^2), gaussian, data), test.statistic = "Wald")),
   anova_clustered = tests_of(car::Anova(weighted, vcov. = clustered, test.statistic = "Wald")),
   hypothesis = list(statistic = car::linearHypothesis(
     fit, c("armb = armc", "2 * x - sexm = 0.5"), vcov. = robust
