@@ -6,6 +6,7 @@ Row i, counted from 0, has the Jacobian Lᵢᵢ^(i + 2) from its coordinates to 
 from L to the K × K matrix. So the whole log Jacobian is (K + 1)·Σ log Lᵢᵢ.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,24 +20,37 @@ def size_for(entries: int) -> int:
     return round((1 + (1 + 8 * entries) ** 0.5) / 2)
 
 
+@cache
+def upper(size: int) -> tuple[Array, Array]:
+    """The row and the column of each entry."""
+    rows, columns = np.triu_indices(size, 1)
+    return rows, columns
+
+
+@cache
+def _layout(size: int) -> tuple[Array, Array, Array]:
+    """Each cell's entry, and the identity and the lower triangle as matrices of ones."""
+    places, (j, k) = np.zeros((size, size), dtype=int), upper(size)
+    places[j, k] = places[k, j] = np.arange(len(j))
+    return places, np.eye(size), np.tri(size)
+
+
 def matrix(entries: Tensor, size: int | None = None) -> Tensor:
     """The matrix with these entries, which may be dual numbers. Symbolic ones need ``size``."""
-    size = size or size_for(entries.shape[-1])
-    places, (j, k) = np.zeros((size, size), dtype=int), np.triu_indices(size, 1)
-    places[j, k] = places[k, j] = np.arange(len(j))
-    if size == 1:
-        return entries.sum(axis=-1)[..., None, None] + 1.0
-    return entries[..., places] * (1 - np.eye(size)) + np.eye(size)
+    places, identity, _ = _layout(size or size_for(entries.shape[-1]))
+    if len(places) == 1:
+        return entries.sum(axis=-1)[..., None, None] + identity
+    return entries[..., places] * (1 - identity) + identity
 
 
 def factor(free: Tensor, size: int, xp: Any = np) -> Tensor:
     """L, from one vector of coordinates. ``xp`` is NumPy or ``pytensor.tensor``."""
-    rows = matrix(free, size) * np.tri(size)
+    rows = matrix(free, size) * _layout(size)[2]
     return rows / xp.sqrt((rows**2).sum(axis=1, keepdims=True))
 
 
 def entries_of(lower: Tensor, size: int) -> Tensor:
-    return (lower @ lower.T)[np.triu_indices(size, 1)]
+    return (lower @ lower.T)[upper(size)]
 
 
 def coordinates(entries: Array) -> Array:
@@ -50,7 +64,8 @@ def coordinates(entries: Array) -> Array:
 def pull_back(lower: Array, gradient: Array, power: float) -> Array:
     """The gradient in the coordinates of f + power·Σ log Lᵢᵢ, given that of f in the entries."""
     size, diagonal = len(lower), lower.diagonal()[:, None]
-    in_factor = (matrix(gradient) - np.eye(size)) @ lower + power * np.eye(size) / diagonal
+    identity = _layout(size)[1]
+    in_factor = (matrix(gradient, size) - identity) @ lower + power * identity / diagonal
     # Only the part across a row changes its direction, and its length was 1/Lᵢᵢ.
     across = in_factor - (in_factor * lower).sum(axis=1, keepdims=True) * lower
-    return (across * diagonal).T[np.triu_indices(size, 1)]
+    return (across * diagonal).T[upper(size)]

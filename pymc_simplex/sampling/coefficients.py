@@ -176,7 +176,7 @@ class CovarianceConstants(Coefficients):
 
     def straighten(self, value: Tensor, shift: Tensor = None) -> Tensor:
         lower = self._factor(value[self.size :])
-        free = (lower / pt.diag(lower)[:, None]).T[np.triu_indices(self.size, 1)]
+        free = (lower / pt.diag(lower)[:, None]).T[correlations.upper(self.size)]
         return pt.concatenate([pt.log(super().straighten(value)[: self.sds]), free])
 
     def _constrain(self, x: Tensor) -> tuple[Tensor, Tensor]:

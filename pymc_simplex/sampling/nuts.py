@@ -38,12 +38,12 @@ def sample_posterior(
     _check(prior)
     target = _target(prior, names, options)
     # Whitening leaves a plain regression nearly normal. Group terms and SGB stay curved, and
-    # a constant with a link, such as ν, or a correlation is often skewed.
+    # a constant with a link, such as ν, is often skewed.
     tune, acceptance = 250, 0.8
     family = prior.problem.family
     if prior.problem.blocks or family.scored != family.predictors:
         tune, acceptance = 1000, 0.95
-    elif any(prior.free[i] for i in prior.links) or family.correlations:
+    elif any(prior.free[i] for i in prior.links):
         tune, acceptance = 500, 0.9
     elif target is not None and target.is_standard_normal():
         # The most efficient rate for a normal density, which has no edge to diverge at.

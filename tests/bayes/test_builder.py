@@ -41,6 +41,18 @@ CASES = {
             "priors": {("cutpoint", "upper"): Prior("HalfNormal", sigma=3)},
         },
     ),
+    "a Dirichlet with groups in both parts": (
+        ps.DirichletRegression("a + b + c ~ x + (1 | id) | z + (1 | site)", DATA),
+        {},
+    ),
+    "a logistic-normal of four parts": (
+        ps.LogisticNormalRegression("a + b + c + z ~ x", DATA, contrast="alr", weights="w"),
+        {"priors": {"covariance": Prior("LKJ", eta=3)}, "fixed": {("covariance", "sd(b/z)"): 0.7}},
+    ),
+    "a logistic-normal of two parts in groups": (
+        ps.LogisticNormalRegression("a + b ~ x + (1 | id)", DATA),
+        {},
+    ),
     "compositions in groups": (
         ps.SGBRegression("a + b + c ~ x + (1 | id)", DATA, contrast="alr"),
         {"fixed": {("shape", "p[b]"): 4.0}},

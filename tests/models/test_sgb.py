@@ -273,8 +273,12 @@ def test_bad_contrasts(contrast, message):
 
 def test_bad_compositions():
     data = sample()
-    with pytest.raises(ps.DataError, match=r"'v' are zero or negative in 2 rows \(rows 3, 8\)"):
-        sgb(data.assign(v=data["v"].mask(data.index == 3, 0).mask(data.index == 8, -1)))
+    with pytest.raises(
+        ps.DataError, match=r"'v' are zero in 2 rows \(rows 3, 8\).*FractionalMulti"
+    ):
+        sgb(data.assign(v=data["v"].mask(data.index.isin([3, 8]), 0)))
+    with pytest.raises(ps.DataError, match=r"'v' are negative in 1 row \(row 8\)"):
+        sgb(data.assign(v=data["v"].mask(data.index == 8, -1)))
     with pytest.raises(ps.DataError, match="is constant"):
         sgb(data.assign(u=1, v=2, w=3))
     with pytest.raises(ps.DataError, match="exactly"):

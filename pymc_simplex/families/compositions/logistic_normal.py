@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from pymc_simplex._typing import Array, Predictors, Tensor
+from pymc_simplex.errors import DataError, quoted
 from pymc_simplex.families.base import Average, Quantity
 from pymc_simplex.families.compositions.perturbed import Perturbed
 from pymc_simplex.families.constants import Constant, Log
@@ -79,7 +80,7 @@ class LogisticNormal(Perturbed):
         self, y: Array, eta: Predictors, curvature: Curvature = "expected"
     ) -> Derivatives:
         sd, _, precision, errors, scores, loglik = self._standardised(y, eta)
-        j, k = np.triu_indices(self.dimension, 1)
+        j, k = correlations.upper(self.dimension)
         by_correlation = scores[..., j] * scores[..., k] - precision[..., None, j, k]
         every = np.concatenate([scores / sd, (scores * errors - 1) / sd, by_correlation], axis=-1)
         score = dict(zip(self.predictors, np.moveaxis(every, -1, 0), strict=True))
@@ -107,7 +108,7 @@ class LogisticNormal(Perturbed):
         """
         sd, correlation, precision, _, scores, _ = self._standardised(y, eta)
         size, n = self.dimension, weights.sum(axis=-1)[..., None, None]
-        (j, k), units = np.triu_indices(size, 1), np.broadcast_to(np.eye(size), precision.shape)
+        (j, k), units = correlations.upper(size), np.broadcast_to(np.eye(size), precision.shape)
         # Each E is cdᵀ + dcᵀ, and these hold the c and the d as columns.
         c = np.concatenate([units / sd, units[..., j]], axis=-1)
         d = np.concatenate([correlation, units[..., k]], axis=-1)
@@ -138,6 +139,13 @@ class LogisticNormal(Perturbed):
 
     def start_levels(self, y: Array, eta: Predictors, average: Average) -> dict[str, Array]:
         errors = np.moveaxis(np.log(y) @ self.matrix - self.link(eta), -1, 0)
+        noise = np.moveaxis(errors, 0, -1) @ self.inverse
+        if (np.linalg.matrix_rank(noise, tol=1e-9) < self.dimension).all():
+            raise DataError(
+                f"The log-ratios of {quoted(self.components)} have no covariance to estimate: the "
+                "terms reproduce one of them exactly, or there are fewer rows than coefficients "
+                "and parts together. Merge parts that move together, or use DirichletRegression."
+            )
         sds = [np.sqrt(average(own**2)) for own in errors]
         scaled = [own / sd for own, sd in zip(errors, sds, strict=True)]
         values = [*sds, *(average(a * b) for a, b in combinations(scaled, 2))]

@@ -16,10 +16,10 @@ from pymc_simplex.problem.arrays import Problem
 # A sample this small can have a second maximum, with a larger a.
 _FEW_ROWS = 200
 _LARGE_A = 4.0
-# The limit as a grows is searched with at most this many rows, or ten for each term, until the
-# log-likelihood has fallen this far.
+# With more rows than this, and ten for each term, a small a is far better than the limit.
 _ROWS_FOR_LIMIT = 100
-_HOPELESS = 5.0
+# The search for the limit stops once the log-likelihood has fallen this far.
+_HOPELESS = 10.0
 
 _FOR_COVARIANCE = "Use LogisticNormalRegression instead, or compare_families()."
 _FOR_TAILS = "Use FractionalMultinomialRegression instead, which assumes no distribution."
@@ -124,13 +124,13 @@ def _higher_in_the_limit(objective: Objective, ascent: Ascent) -> list[str]:
     """Follow the best fit for each a up to the largest, which is nearly the limit."""
     problem, settings = objective.problem, objective.settings
     is_plain = objective.free.all() and settings.penalty is None and ascent.converged
-    is_small = problem.rows.n <= max(
-        _ROWS_FOR_LIMIT, 10 * len(problem.terms[problem.family.parts[0]])
-    )
-    if not is_plain or not is_small or objective.on_bounds(ascent.z)[1][0]:
-        return []
     z, place, value = ascent.z, objective.linear.size, float(ascent.value)
-    for a in (_LARGE_A, 12.0, 40.0, MOST_A):
+    if not is_plain or objective.on_bounds(z)[1][0]:
+        return []
+    terms, fitted = len(problem.terms[problem.family.parts[0]]), np.exp(z[place])
+    if problem.rows.n > max(_ROWS_FOR_LIMIT, 10 * terms) and fitted < _LARGE_A / 2:
+        return []
+    for a in (a for a in (_LARGE_A, 12.0, 40.0, MOST_A) if a > fitted):
         held = replace(settings.holding([problem.positions[A]], a), tol=1e-4, maxiter=40)
         nearer = Objective.of(problem, held)
         step = nearer.climb(np.delete(z, place))
