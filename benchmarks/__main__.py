@@ -18,11 +18,12 @@ COMPARISONS = {
     "fresh": sampling.fresh_process,
     "distribution": distribution.functions,
 }
+GROWTH = {"scaling": scaling.growth, "compositions": scaling.compositions}
 
 
 def main(chosen: list[str]) -> None:
-    if unknown := set(chosen) - {*COMPARISONS, "scaling"}:
-        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(COMPARISONS)}, scaling.")
+    if unknown := set(chosen) - {*COMPARISONS, *GROWTH}:
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(COMPARISONS | GROWTH)}.")
     libraries = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "pymc", "statsmodels", "bambi")
     )
@@ -32,9 +33,10 @@ def main(chosen: list[str]) -> None:
     for name, comparison in COMPARISONS.items():
         for row in comparison() if name in chosen or not chosen else ():
             print(row, flush=True)
-    if "scaling" in chosen or not chosen:
+    if growing := [name for name in GROWTH if name in chosen or not chosen]:
         print("\n| Work | Time | At ten times | Time grows | Memory grows |\n|---|--:|--:|--:|--:|")
-        for line in scaling.growth():
+    for name in growing:
+        for line in GROWTH[name]():
             print(line, flush=True)
 
 

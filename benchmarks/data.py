@@ -50,3 +50,12 @@ def panel(clusters: int, visits: int = 10) -> pd.DataFrame:
     a, b, c = ps.stats.sgb.rvs(1.5, scales, [3.0, 4.0, 5.0], random_state=rng).T
     time = np.tile(np.arange(visits), clusters)
     return frame.assign(id=group, time=time, y=y, inflated=inflated, a=a, b=b, c=c)
+
+
+def composition(rows: int, parts: int) -> pd.DataFrame:
+    """Dirichlet shares u0, u1, … that depend on three predictors."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(rows, 3))
+    means = softmax(x @ rng.normal(0, 0.2, (3, parts)) + rng.normal(0, 0.5, parts), axis=1)
+    shares = pd.DataFrame(rng.gamma(10 * parts * means)).add_prefix("u")
+    return shares.join(pd.DataFrame(x).add_prefix("x"))

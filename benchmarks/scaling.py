@@ -9,6 +9,7 @@ import numpy as np
 import pymc_simplex as ps
 from benchmarks import data
 from benchmarks.measure import peak_bytes, seconds, timed
+from benchmarks.trust import FOR_SHARES
 from pymc_simplex.sampling.log_posterior import compiled_target, has_plain_target, plain_target
 
 CLUSTERS = 2000
@@ -48,6 +49,14 @@ def _gradient(model: Any) -> Callable[[], Any]:
     call = partial(target.density, np.zeros(target.size))
     call()
     return call
+
+
+def compositions() -> Iterator[str]:
+    frames = [data.composition(rows, 30) for rows in (10_000, 100_000)]
+    formula = f"{' + '.join(f'u{k}' for k in range(30))} ~ {X}"
+    for name, model in FOR_SHARES.items():
+        calls = (partial(_fit, partial(model, formula), frame) for frame in frames)
+        yield _line(f"{name}, 30 parts and 10,000 rows: `fit`", *calls, repeats=1)
 
 
 def growth() -> Iterator[str]:

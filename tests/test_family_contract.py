@@ -14,14 +14,17 @@ from scipy import integrate, stats
 from pymc_simplex.families import (
     SGB,
     Beta,
+    Dirichlet,
     Family,
     Inflated,
     Law,
+    LogisticNormal,
     LogitNormal,
     Ordered,
     Simplex,
     SimplexT,
 )
+from pymc_simplex.families.compositions.perturbed import Perturbed
 from pymc_simplex.families.links import get_link
 from pymc_simplex.numerics.dual import partial_derivative
 from tests.kumaraswamy import Kumaraswamy
@@ -40,6 +43,7 @@ VALUES = {
     "shape:a": 1.5,
     "shape:p[u]": 3.0,
     "shape:p[v]": 2.0,
+    "covariance:sd(r)": 0.8,
 }
 FAMILIES = {
     **{f"simplex-{link}": Simplex(link) for link in LINKS},
@@ -59,6 +63,8 @@ FAMILIES = {
     "ordered-neither": Ordered(Beta(), []),
     # With two parts the density has one dimension, like the others.
     "sgb": SGB(["u", "v"], ["r"], [[1.0], [-1.0]], 0.0),
+    "dirichlet": Dirichlet(["u", "v"], ["r"], [[1.0], [-1.0]]),
+    "logistic-normal": LogisticNormal(["u", "v"], ["r"], [[1.0], [-1.0]]),
 }
 
 
@@ -78,6 +84,11 @@ def response(family, y):
     return np.column_stack([y, 1 - y]) if family.axes else y
 
 
+def informed_by_row(family):
+    """A covariance's information comes as one block, which the models' tests check."""
+    return family.parts if isinstance(family, LogisticNormal) else family.scored
+
+
 def expect(family, function, upper=1.0):
     """By SciPy's tanh–sinh rule, which suits a density that is a power of y at the ends."""
 
@@ -93,7 +104,8 @@ def expect(family, function, upper=1.0):
 
 def test_every_family_is_covered():
     shipped = {k for k, cls in Family.registry.items() if cls.__module__.startswith("pymc_simplex")}
-    assert {f.key for f in FAMILIES.values()} == shipped - {"quasi-beta"} | {"kumaraswamy"}
+    no_law = {"quasi-beta", "fractional multinomial"}
+    assert {f.key for f in FAMILIES.values()} == shipped - no_law | {"kumaraswamy"}
 
 
 def test_options_rebuild_the_family(family):
@@ -122,11 +134,12 @@ def test_tails_and_quantiles_follow_the_density(family):
 def test_moments_follow_the_density(family):
     mean = expect(family, lambda y: y)
     variance = family.predict("variance", predictors(family)).flat[0]
-    # A composition's variance is simulated, and its centre is the Aitchison mean.
+    # A perturbed composition's variance is simulated, and its centre is the Aitchison mean.
+    is_perturbed = isinstance(family, Perturbed)
     assert variance == pytest.approx(
-        expect(family, lambda y: (y - mean) ** 2), rel=0.05 if family.axes else 1e-7
+        expect(family, lambda y: (y - mean) ** 2), rel=0.05 if is_perturbed else 1e-7
     )
-    if family.axes:
+    if is_perturbed:
         mean = 1 / (1 + np.exp(-expect(family, lambda y: np.log(y / (1 - y)))))
     assert family.predict("mean", predictors(family)).flat[0] == pytest.approx(mean, abs=1e-8)
 
@@ -149,7 +162,7 @@ def test_derivatives_match_finite_differences(family):
         np.testing.assert_allclose(
             terms.score[part], (up.loglik - down.loglik) / 2e-6, rtol=1e-6, atol=1e-7
         )
-        for other in family.scored:
+        for other in informed_by_row(family) if part in informed_by_row(family) else ():
             stated = terms.information.get((part, other), terms.information.get((other, part), 0))
             np.testing.assert_allclose(
                 (down.score[other] - up.score[other]) / 2e-6, stated, rtol=1e-6, atol=1e-7
@@ -160,7 +173,7 @@ def test_expected_information_is_the_variance_of_the_score(family):
     def terms(y):
         return family.derivatives(response(family, y), predictors(family, np.size(y)))
 
-    for a, b in itertools.combinations_with_replacement(family.scored, 2):
+    for a, b in itertools.combinations_with_replacement(informed_by_row(family), 2):
         outer = expect(family, lambda y, a=a, b=b: terms(y).score[a] * terms(y).score[b])
         stated = 0.0
         if terms(0.5).pair(a, b) is not None:

@@ -47,7 +47,7 @@ def leverage_corrected(
     for (a, b), weight in information.items():
         j, k = parts.index(a), parts.index(b)
         weights[:, j, k] = weights[:, k, j] = weight
-    roots, whitened = square_root(weights), scores @ white
+    roots, whitened = square_root(weights).swapaxes(-1, -2), scores @ white
     corrections = np.zeros_like(whitened)
     for units, rows in _equal_sized(np.arange(n) if codes is None else codes, white.size):
         x = np.stack([linear.matrices[p][rows] @ white[linear.slices[p]] for p in parts], axis=2)

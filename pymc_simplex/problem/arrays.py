@@ -14,9 +14,9 @@ from pymc_simplex.families import Constant, Distribution, Family
 from pymc_simplex.numerics.newton import Constraints
 
 NO_DISTRIBUTION = (
-    "it states only a mean and a variance, so it has no distribution to draw from or take "
-    "quantiles of. OrderedRegression, InflatedRegression and ZOISRegression have one, and accept "
-    "zeros and ones"
+    "it states at most a mean and a variance, so it has no distribution to draw from or take "
+    "quantiles of. OrderedRegression, InflatedRegression and ZOISRegression have one for a "
+    "proportion with zeros and ones, and DirichletRegression has one for positive shares"
 )
 
 

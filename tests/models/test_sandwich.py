@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import linalg, special, stats
 
 import pymc_simplex as ps
 from tests.cases import study
@@ -63,6 +63,28 @@ def test_bias_reduced_clusters_are_mancl_and_derouens():
     fit = fractional("ends ~ arm + x", uneven, cluster="id").fit(cov_type="bias_reduced")
     gee = smf.gee("ends ~ arm + x", "id", uneven, family=sm.families.Binomial())
     assert_allclose(fit.bse["mean"], gee.fit(cov_type="bias_reduced").bse, rtol=1e-5)
+
+
+def test_bias_reduced_rows_allow_for_information_between_the_parts():
+    fit = ps.BetaRegression("y ~ x | z", DATA).fit(cov_type="bias_reduced")
+    a, b = (fit.predict(kind="phi") * own for own in (fit.predict(), 1 - fit.predict()))
+    mean, precision = (np.c_[np.ones(len(DATA)), DATA[column]] for column in "xz")
+    shared = (a * b / (a + b)).to_numpy()[:, None] * mean
+    da = np.c_[shared, a.to_numpy()[:, None] * precision]
+    db = np.c_[-shared, b.to_numpy()[:, None] * precision]
+    sides = ((da, a), (db, b))
+    own = sum(np.einsum("i,ij,ik->ijk", special.polygamma(1, s), d, d) for d, s in sides)
+    own -= np.einsum("i,ij,ik->ijk", special.polygamma(1, a + b), da + db, da + db)
+    scores = sum(
+        d * (np.log(y) - special.digamma(s) + special.digamma(a + b)).to_numpy()[:, None]
+        for (d, s), y in zip(sides, (DATA["y"], 1 - DATA["y"]), strict=True)
+    )
+    corrected = np.linalg.solve(own.sum(axis=0) - own, scores[..., None])[..., 0] @ own.sum(axis=0)
+    plain = ps.BetaRegression("y ~ x | z", DATA).fit(cov_type="robust").cov_params().to_numpy()
+    # The plain sandwich is B·F·B, which gives the bread B for the known filling F.
+    root = linalg.sqrtm(scores.T @ scores)
+    bread = linalg.inv(root) @ linalg.sqrtm(root @ plain @ root) @ linalg.inv(root)
+    assert_allclose(fit.cov_params(), bread @ corrected.T @ corrected @ bread, rtol=1e-5)
 
 
 def test_quasi_beta_weights_act_as_repeated_rows():

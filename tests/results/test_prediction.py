@@ -72,7 +72,7 @@ def test_each_row_gets_a_prediction_in_its_place(name, n):
     if name == "empty_cell":
         new["h"] = new["h"].mask(new["g"] == "a", "u")
     tables = [result.predict(new), result.predict_interval(new)]
-    if n < 100 and name not in ("quasi_beta", "clustered"):
+    if n < 100 and name not in ("quasi_beta", "clustered", "fractional_multinomial"):
         tables += [
             result.predict_interval(new, "response"),
             result.predict_quantile([0.1, 0.9], new),

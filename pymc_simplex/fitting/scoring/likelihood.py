@@ -137,12 +137,18 @@ class Likelihood:
             start = self.start() if start is None else start
         observed, expected = (partial(self, curvature=kind) for kind in ("observed", "expected"))
         near, most = _NEAR * linear.size, np.full(len(start), min(maxiter - 1, _MOST_SCORING_STEPS))
+        nearer = start
         if len(start) > 1:
             # Most of a batch starts near its maximum, where scoring would only cost a pass more.
             first = climb(observed, start, tol=near, maxiter=1)
-            start, most[first.converged] = first.z, 0
-        rough = climb(expected, start, tol=near, maxiter=most)
+            nearer, most[first.converged] = first.z, 0
+        rough = climb(expected, nearer, tol=near, maxiter=most)
         fine = climb(observed, rough.z, tol=self.settings.tol, maxiter=maxiter - rough.iterations)
+        if (lost := fine.iterations == 0).any():
+            # A stage's last step is taken unseen, and may land where there is no likelihood.
+            again = climb(expected, start, tol=self.settings.tol, maxiter=maxiter * lost)
+            for own, other in zip(fine, again, strict=True):
+                own[lost] = other[lost]
         return fine._replace(iterations=rough.iterations + fine.iterations)
 
     def succeeded(self, ascent: Ascent) -> Array:

@@ -59,6 +59,18 @@ def _sgb(data):
     return ps.SGBRegression("s1 + s2 + s3 ~ x + h", data, contrast="alr")
 
 
+def _dirichlet(data):
+    return ps.DirichletRegression("s1 + s2 + s3 ~ x | z", data)
+
+
+def _logistic_normal(data):
+    return ps.LogisticNormalRegression("s1 + s2 + s3 ~ x + h", data, contrast="alr")
+
+
+def _fractional_multinomial(data):
+    return ps.FractionalMultinomialRegression("s1 + s2 + ends ~ x", data, cluster="id").fit()
+
+
 def _simplex_t(data):
     return ps.SimplexTRegression("clustered ~ x", data)
 
@@ -107,6 +119,10 @@ RESULTS = {
     "simplex_t_posterior": (lambda data: _simplex_t(data).sample(**TINY), True),
     "ordered_posterior": (lambda data: _ordered(data).sample(**TINY), True),
     "clustered": (_clustered, True),
+    "dirichlet": (lambda data: _dirichlet(data).fit(), True),
+    "logistic_normal": (lambda data: _logistic_normal(data).fit(), True),
+    "fractional_multinomial": (_fractional_multinomial, True),
+    "logistic_normal_posterior": (lambda data: _logistic_normal(data).sample(**TINY), True),
     "moderated": (_moderated, False),
     "mm": (lambda data: ps.fit_mm(data.ends), False),
     "bootstrap": (lambda data: _zois(data).fit().bootstrap(10, random_seed=1), False),
