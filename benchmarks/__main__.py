@@ -19,6 +19,10 @@ COMPARISONS = {
     "distribution": distribution.functions,
 }
 GROWTH = {"scaling": scaling.growth, "compositions": scaling.compositions}
+HEADERS = {
+    "| Work | Ours | Baseline | Times better | Target | |\n|---|--:|--:|--:|--:|---|": COMPARISONS,
+    "| Work | Time | At ten times | Time grows | Memory grows |\n|---|--:|--:|--:|--:|": GROWTH,
+}
 
 
 def main(chosen: list[str]) -> None:
@@ -29,15 +33,12 @@ def main(chosen: list[str]) -> None:
     )
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(libraries)
-    print("\n| Work | Ours | Baseline | Times better | Target | |\n|---|--:|--:|--:|--:|---|")
-    for name, comparison in COMPARISONS.items():
-        for row in comparison() if name in chosen or not chosen else ():
-            print(row, flush=True)
-    if growing := [name for name in GROWTH if name in chosen or not chosen]:
-        print("\n| Work | Time | At ten times | Time grows | Memory grows |\n|---|--:|--:|--:|--:|")
-    for name in growing:
-        for line in GROWTH[name]():
-            print(line, flush=True)
+    for header, table in HEADERS.items():
+        if names := [name for name in table if name in chosen or not chosen]:
+            print(f"\n{header}")
+        for name in names:
+            for row in table[name]():
+                print(row, flush=True)
 
 
 if __name__ == "__main__":
