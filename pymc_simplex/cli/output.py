@@ -28,7 +28,8 @@ def as_text(result: Fit | Posterior | FamilyComparison) -> str:
         return "\n".join([*lines, "", as_text(result.best)])
     lines = [summaries.as_text(result.summary(), report_of(result).tables(), reword)]
     if len(effects := result.effects()):
-        title = "Average effects on the expected proportion (per unit or day, or between levels)"
+        mean = report_of(result).inference.family.mean_name
+        title = f"Average effects on the {mean} (per unit or day, or between levels)"
         lines += aligned([table_of(title, effects, {"lower": "2.5%", "upper": "97.5%"})])
     if isinstance(result, Posterior):
         diagnosis = result.diagnose()

@@ -31,6 +31,9 @@ class Quantity(NamedTuple):
     predictors: tuple[str, ...]
     range: Literal["unit", "positive", "real"]
     most: float = np.inf
+    #: For a simulated quantity, which quadrature would simulate again at every node: its value when
+    #: some predictors also vary over groups, given their loadings on standard normals.
+    over_groups: Callable[[Predictors, Predictors], Array] | None = None
 
 
 class PriorScales(NamedTuple):
@@ -73,6 +76,8 @@ class Family(ABC):
     dimension = 1
     #: What to do if the family does not suit the data, as the end of a sentence.
     misfit_remedy = "find a model that fits with compare_families()"
+    #: What the quantity ``mean`` is, and a note if a reader might take it for something else.
+    mean_name, mean_note = "expected proportion", ""
     #: The ``groups`` of the fitted mean about which ``mean_errors`` average zero.
     unbiased_groups = "population"
 

@@ -12,6 +12,7 @@ from pymc_simplex._typing import Array, Label
 from pymc_simplex.diagnostics import goodness
 from pymc_simplex.diagnostics.checks import NOT_CONVERGED, Check, Evidence, run_checks
 from pymc_simplex.diagnostics.checks.evidence import FALSE_ALARMS
+from pymc_simplex.diagnostics.checks.outcome import without_remedy
 from pymc_simplex.diagnostics.influence import row_influence
 from pymc_simplex.errors import Unavailable, check_level
 from pymc_simplex.families.constants import Identity
@@ -160,6 +161,11 @@ class PointEstimate(Inference):
         nulls = np.array([np.nan if part == "group" else 0.0 for part, _ in self.problem.labels])
         nulls[list(self.problem.constants)] = [c.null for c in self.problem.constants.values()]
         return nulls
+
+    @property
+    def objections(self) -> list[str]:
+        """Why a comparison of families should not choose this fit."""
+        return [without_remedy(finding) for finding in self.check.findings]
 
     @property
     def tvalues(self) -> Array:

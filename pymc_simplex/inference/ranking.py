@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_simplex.diagnostics.checks.outcome import without_remedy
 from pymc_simplex.inference.point import PointEstimate
 from pymc_simplex.prediction.effects import effects
 
@@ -27,8 +26,8 @@ class Ranking:
             name: (
                 fit.criteria(fit.estimate.llf)[0],
                 fit.size,
-                fit.check.ok,
-                " ".join(map(without_remedy, fit.check.findings)),
+                not fit.objections,
+                " ".join(fit.objections),
             )
             for name, fit in self.fits.items()
         }
@@ -46,7 +45,7 @@ class Ranking:
     @cached_property
     def best(self) -> str:
         # The fallback has no AIC, so it comes after every likelihood.
-        passed = [name for name in self.names if self.fits[name].check.ok]
+        passed = [name for name in self.names if not self.fits[name].objections]
         return (
             passed[0] if passed else self.fallback if self.fallback in self.fits else self.names[0]
         )
@@ -55,13 +54,14 @@ class Ranking:
     def reason(self) -> str:
         fit = self.fits[self.best]
         if self.best == self.fallback:
-            cause = "passed its checks" if len(self.fits) > 1 else "could be fitted"
+            is_alone = len(self.fits) == 1
+            cause = "with a distribution could be fitted" if is_alone else "passed its checks"
             errors = "bias-reduced" if fit.problem.clusters is None else "bias-reduced, clustered"
             return (
                 f"No family {cause}, so the choice is the {self.best} with {errors} errors, "
                 "which assumes only that the mean is right."
             )
-        if fit.check.ok:
+        if not fit.objections:
             return f"The {self.best} model has the least AIC of those that passed their checks."
         return (
             f"No family passed its checks, and the {self.fallback} could not be fitted. The "

@@ -32,6 +32,12 @@ class SGBEstimate(CompositionEstimate):
         return np.where(self.unbounded | self.unbounded[:, None], np.nan, super().cov)
 
     @property
+    def objections(self) -> list[str]:
+        """Each warning of a converged fit names another model to use."""
+        edge = "The fit ended on a bound of its shapes, or at a local maximum."
+        return [edge] * bool(self.estimate.warnings) + super().objections
+
+    @property
     def unbounded_labels(self) -> list[Label]:
         return list(self.index[self.unbounded])
 

@@ -82,6 +82,7 @@ def marginal(
         f"{_AVERAGED[average]}{', by their weights' * is_weighted}"
         f"{f', at {listing(held)}' if held else ''}."
     ]
+    notes += [spec.family.mean_note] * bool(kind == "mean" and spec.family.mean_note)
     notes += [_GROUPS[groups]] * bool(spec.group_columns(formulas))
     if isinstance(values, Drawn) and values.draws.shape[1] < len(model.central.theta):
         notes.append(f"From {values.draws.shape[1]:,} of the draws, evenly spaced.")

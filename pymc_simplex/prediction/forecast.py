@@ -130,10 +130,14 @@ class Forecast:
         """The same, from the predictors with the open effects at zero."""
         family = self.problem.family
         quantity = family.quantities()[kind]
+        parts, root = self._open_root(quantity.predictors, theta)
+        if not parts:
+            return quantity.compute(eta)
+        if quantity.over_groups is not None:
+            loadings = (np.stack(np.broadcast_arrays(*row), axis=-1) for row in root)
+            return quantity.over_groups(eta, dict(zip(parts, loadings, strict=True)))
         total = first = second = np.zeros(())
-        for weight, shifted in self._nodes(eta, quantity.predictors, theta):
-            if weight == 1:
-                return quantity.compute(shifted)
+        for weight, shifted in _nodes(eta, parts, root):
             total = total + weight * quantity.compute(shifted)
             if kind == "variance":
                 mean = family.predict("mean", shifted)
@@ -141,23 +145,15 @@ class Forecast:
         # The variance of the groups' means adds to the mean of their variances.
         return total + (second - first**2)
 
-    def _nodes(
-        self, eta: Predictors, parts: Sequence[str], theta: Array
-    ) -> Iterator[tuple[float, Predictors]]:
-        """Quadrature weights and predictors for the integral over the open effects."""
+    def _open_root(self, parts: Sequence[str], theta: Array) -> tuple[list[str], list[list[Array]]]:
+        """Those of the parts that have open effects, and their ``_open_spread``."""
         opened = [
             (block, z)
             for k, block in enumerate(self.problem.blocks)
             if (z := self.open_loadings(k)) is not None and (z != 0).any()
         ]
         parts = [part for part in parts if any(part in block.parts for block, _ in opened)]
-        if not parts:
-            yield 1.0, eta
-            return
-        root = self._open_spread(opened, parts, theta)
-        for weight, node in zip(*_rule(len(parts)), strict=True):
-            shifted = {p: eta[p] + dot(row, node) for p, row in zip(parts, root, strict=True)}
-            yield weight, {**eta, **shifted}
+        return parts, self._open_spread(opened, parts, theta) if parts else []
 
     def _open_spread(
         self, opened: Sequence[tuple[Block, Array]], parts: Sequence[str], theta: Array
@@ -188,6 +184,15 @@ class Forecast:
                     out = np.empty((self.rows.n, *values.shape[1:]))
                 out[block] = values
         return np.empty(0) if out is None else out
+
+
+def _nodes(
+    eta: Predictors, parts: Sequence[str], root: list[list[Array]]
+) -> Iterator[tuple[float, Predictors]]:
+    """Quadrature weights and predictors for the integral over the open effects."""
+    for weight, node in zip(*_rule(len(parts)), strict=True):
+        shifted = {p: eta[p] + dot(row, node) for p, row in zip(parts, root, strict=True)}
+        yield weight, {**eta, **shifted}
 
 
 def _rule(dimension: int) -> tuple[Array, Array]:

@@ -30,7 +30,8 @@ def _known(spec: Specification) -> dict[Label, list[int]]:
 
 
 def _listed(spec: Specification, terms: Terms) -> list[Any]:
-    is_label = isinstance(terms, tuple) and len(terms) == 2 and terms[0] in spec.problem.terms
+    parts = [*spec.problem.terms, *spec.formulas]
+    is_label = isinstance(terms, tuple) and len(terms) == 2 and terms[0] in parts
     return [terms] if isinstance(terms, str) or is_label else list(terms)
 
 
@@ -53,14 +54,16 @@ def positions_of(spec: Specification, terms: Terms) -> list[int]:
     found: list[int] = []
     for wanted in _listed(spec, terms):
         part, name = wanted if isinstance(wanted, tuple) else (None, wanted)
-        labels = [(p, t) for p, t in known if part in (None, p)]
+        # A composition's "mean" is all of its contrasts.
+        parts = [part] if part in problem.terms else spec.formulas.get(str(part), ())
+        labels = [(p, t) for p, t in known if part is None or p in parts]
         exact = [label for label in labels if _bare(label[1]) == _bare(name)]
         named = exact or [label for label in labels if label in _terms_of_column(spec, name)]
         matches = [i for label in named for i in known[label]]
         if named and not matches:
             raise ValueError(f"Empty cells leave no column of {wanted!r}, so it cannot be tested.")
         if not matches:
-            names = dict.fromkeys(t for p, t in known if part in (None, p)) or problem.terms
+            names = dict.fromkeys(t for _, t in labels) or problem.terms
             raise ValueError(
                 f"The model has no term {wanted!r}.{suggestion(name, names)} It has "
                 f"{quoted(names, 30)}."

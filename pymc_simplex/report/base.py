@@ -95,7 +95,7 @@ class Report(ABC, Generic[T]):
         spec, name = self.inference.spec, self.inference.family.title
         title = f"{name[0].upper()}{name[1:]} regression, {self.method}"
         source = [spec.design.source] if spec.design.source else []
-        notes = (*source, *spec.notes, *self.notes())
+        notes = (*source, *spec.notes, *self.notes(), *filter(None, [spec.family.mean_note]))
         return Summary(
             title,
             self.facts(),

@@ -84,8 +84,9 @@ def tables(model: Inference, tests: Sequence[TextTable]) -> list[Section]:
                     break
     shown = [*tests, *(_marked(title, frame) for title, frame in frames.items() if not frame.empty)]
     lead = (
-        "An effect is the average change in the expected proportion, for one more unit of a number "
-        "or for one level of a factor against another. In bold rows the interval excludes zero"
+        f"An effect is the average change in the {model.family.mean_name}, for one more unit of a "
+        "number or for one level of a factor against another. In bold rows the interval excludes "
+        "zero"
         f"{', or p is below 0.05' * bool(tests)}, with no adjustment for multiple comparisons."
     )
     return [Section("Effects and tests" if tests else "Effects", lead, shown)]

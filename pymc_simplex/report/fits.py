@@ -81,12 +81,13 @@ class PointReport(Report[T]):
         if fit.expects_rounding:
             excuse = "The fitted model expects such a value, and passes its checks."
             notes += [f"{excuse} {caution}" for caution in fit.spec.cautions]
+        pvalues = fit.pvalues
         for i, constant in fit.problem.constants.items():
-            if constant.null and np.isfinite(fit.pvalues[i]):
+            if constant.null and np.isfinite(pvalues[i]):
                 notes.append(f"The p-value of {constant.term} tests it against {constant.null:g}.")
         if np.isfinite(fit.df):
             notes.append(f"Tests and intervals refer to t on {fit.df:,} degrees of freedom.")
-        if fit.problem.weights is not None:
+        if fit.problem.weights is not None and fit.estimator.has_likelihood:
             notes.append(
                 "With sampling weights, the log-likelihood, AIC and BIC are weighted pseudo-values."
             )

@@ -14,7 +14,7 @@ from pymc_simplex.inference.ranking import Ranking
 from pymc_simplex.printing import printable
 from pymc_simplex.report.base import Report
 from pymc_simplex.report.dashboard import MOST_PANELS, Panel, Section, drawn, write_dashboard
-from pymc_simplex.report.summary import TextTable, aligned, number, table_of
+from pymc_simplex.report.summary import TextTable, aligned, number, row_names, table_of
 
 
 def _ranks(ranking: Ranking) -> TextTable:
@@ -53,16 +53,17 @@ def _effects_section(ranking: Ranking) -> list[Section]:
     from pymc_simplex.report.figures.findings import by_family
 
     effects = ranking.effects()
-    if effects.empty:
+    if effects.empty or len(ranking.fits) == 1:
         return []
     passed = ranking.table.loc[ranking.names, "ok"].to_numpy()
+    names = row_names(effects.index, ": ")[:MOST_PANELS]
     panels = [
         Panel(
-            str(name),
+            name,
             "Estimates with 95% intervals. Grey families failed their checks.",
             drawn(partial(by_family, table=row.unstack().loc[ranking.names], ok=passed)),
         )
-        for name, row in effects.head(MOST_PANELS).iterrows()
+        for name, (_, row) in zip(names, effects.iterrows(), strict=False)
     ]
     lead = "A finding on which the families that passed agree does not depend on the choice."
     if len(effects) > MOST_PANELS:

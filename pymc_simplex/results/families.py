@@ -38,7 +38,7 @@ class FamilyComparison:
 
     @property
     def best(self) -> Fit:
-        """The fit with the least AIC of those that pass ``check()``, or else the fractional one."""
+        """The fit with the least AIC of those that are ``ok``, or else the fractional one."""
         return self._fits[self._ranking.best]
 
     @property

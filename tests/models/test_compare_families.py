@@ -52,7 +52,7 @@ def test_with_no_family_left_the_choice_is_the_clustered_fractional_logit(group,
     found = ps.compare_families(f"grouped ~ x + (1 | {group}) | z", data, weights="w")
     assert list(found.fits) == ["fractional logit"]
     assert "cannot be combined" in found.table.loc["beta", "findings"]
-    assert "No family could be fitted" in found.reason
+    assert "No family with a distribution could be fitted" in found.reason
     rows = data.dropna()
     cluster = rows[group.split(":")].astype(str).sum(axis=1)
     same = ps.QuasiBetaRegression("grouped ~ x", rows, power=1, weights="w", cluster=cluster)

@@ -1,6 +1,7 @@
 """The Dirichlet, logistic-normal and fractional multinomial models."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 import pymc_simplex as ps
 from pymc_simplex.cli import main
 from pymc_simplex.fitting.scoring.likelihood import Likelihood
+from pymc_simplex.prediction.forecast import Draws, Forecast
 from pymc_simplex.sampling.log_posterior import plain_target
 from tests.cases import assert_clean, assert_exact, assert_peer, quick_sample, study
 from tests.support import PEERS, data_file, real_data
@@ -186,6 +188,38 @@ def test_the_bootstrap_and_the_three_tests_agree_with_the_errors(model):
     assert_allclose(model(f"{FORMULA} + z", data).fit(priors="default").bse, fit.bse, rtol=0.05)
 
 
+def test_the_mean_names_every_contrast_in_a_test():
+    fit = Dirichlet(f"{FORMULA} | x", DATA).fit()
+    test, row = fit.wald_test(("mean", "x")), fit.anova().loc["mean", "x"]
+    assert (test.df, fit.wald_test("x").df) == (3, 4)
+    assert test.statistic == pytest.approx(row["statistic"])
+    assert fit.score_test([("mean", "arm")]).df == 6
+
+
+def test_results_say_what_each_contrast_and_the_mean_are():
+    for model, is_geometric in ((Dirichlet, False), (LogisticNormal, True)):
+        fit = model(FORMULA, DATA).fit()
+        assert ": c against a, b)" in str(fit.summary())
+        for printed in (fit.summary(), fit.means()):
+            assert ("Aitchison" in str(printed)) == is_geometric
+
+
+def test_a_new_groups_variance_is_that_of_its_simulated_rows():
+    model = LogisticNormal("a + b + c ~ x + (1 | id)", DATA)
+    problem, row = model._spec.problem, DATA.head(1)
+    rows = problem.rows.take(np.arange(1))
+    theta = np.array([0.3, 0.2, -0.5, 0.1, 0.4, 0.6, 0.3, 0.9, 0.5, -0.4])
+    assert [part for part, _ in problem.labels[-6:]] == ["covariance"] * 3 + ["group"] * 3
+    forecast = Forecast(problem, replace(rows, codes=[None]))
+    found = forecast.averaged("variance", Draws(theta[None]))
+    cov = sum(
+        np.array([[a * a, a * b * r], [a * b * r, b * b]]) for a, b, r in theta[4:].reshape(2, 3)
+    )
+    mean = theta[:4].reshape(2, 2) @ [1, row["x"].item()]
+    ratios = stats.multivariate_normal(mean, cov).rvs(200_000, random_state=0)
+    assert_allclose(found[0, 0], softmax(ratios @ problem.family.inverse, 1).var(0), rtol=0.06)
+
+
 def test_a_fixed_correlation_leaves_the_others_room():
     model = LogisticNormal(FORMULA, DATA, contrast="alr")
     fit = model.fit(fixed={("covariance", "corr(a/d,b/d)"): -0.9})
@@ -240,6 +274,16 @@ def test_a_dirichlet_with_the_wrong_covariance_fails_its_check():
     assert found.best is found.fits["logistic-normal"]
     likelihoods = {name: fit for name, fit in found.fits.items() if hasattr(fit, "llf")}
     assert list(ps.compare(likelihoods).index) == ["logistic-normal", "sgb", "dirichlet"]
+    assert found.fits["sgb"].check().ok
+    assert "ended on a bound" in found.table.loc["sgb", "findings"]
+    assert not found.table.loc["sgb", "ok"]
+    few_rows = Dirichlet(REAL["more/arc"], real_data("more/arc")).fit()
+    assert not few_rows.check().to_frame().loc["errors of log-ratios", "ok"]
+
+
+def test_a_comparison_names_each_figure_by_its_effect_and_share(tmp_path):
+    ps.compare_families("a + b + c ~ x", DATA).dashboard(tmp_path / "page.html")
+    assert 'alt="x: b"' in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("model", LAWS)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
-from pymc_simplex.diagnostics.checks.evidence import FALSE_ALARMS, FEW, Evidence, critical_z, ratio
+from pymc_simplex.diagnostics.checks.evidence import FEW, Evidence, critical_z, ratio
 from pymc_simplex.diagnostics.checks.outcome import Item
 from pymc_simplex.diagnostics.checks.rows import Sample, Scores
 from pymc_simplex.errors import count
@@ -21,6 +21,9 @@ _MOST_FACTOR = _Z / float(special.ndtri(1 - 0.09 / 2))
 _MOST_MIXED_FACTOR = 1.25
 # The edge of Bradley's (1978) liberal criterion for a test at 5%.
 _MOST_SIZE = 0.075
+# A wrong covariance does great harm in samples too small to show it at the usual level. In large
+# ones, chance alone gives no factor above the limit.
+_UNEVEN_ALARMS = 0.02
 _FACTOR = "times too small"
 
 
@@ -105,7 +108,7 @@ def uneven(evidence: Evidence, sample: Sample) -> Iterator[Item]:
     ratios = np.linalg.eigvalsh((white.T * sample.counts) @ white)
     noise = sample.counts**2 @ (white**2).sum(axis=1) ** 2 * (1 - 1 / size)
     df = size * (size + 1) / 2 - 1
-    is_real = size * ratios.var() / noise > special.chdtri(df, FALSE_ALARMS) / df
+    is_real = size * ratios.var() / noise > special.chdtri(df, _UNEVEN_ALARMS) / df
     factor = float(np.sqrt(ratios.max())) if is_real else 1.0
     finding = (
         f"The shares vary together otherwise than the model allows, so the standard errors of some "

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from pymc_simplex._typing import Array, Predictors, Tensor
-from pymc_simplex.errors import DataError, check_choice, count, name_rows, quoted
+from pymc_simplex.errors import DataError, check_choice, count, listing, name_rows, quoted
 from pymc_simplex.families.base import Distribution, Family, PriorScales, Quantity
 from pymc_simplex.families.derivatives import Information
 from pymc_simplex.families.rounding import rounding_error
@@ -24,6 +24,7 @@ class Composition(Family):
     model_information = "observed"
     #: What ``rsquared`` is a share of.
     variation = "deviance"
+    meanings: Mapping[str, str] = {"mean": "log-ratio of the expected shares"}
 
     def __init__(self, components: Sequence[str], contrasts: Sequence[str], matrix: Any) -> None:
         self.components = tuple(components)
@@ -35,6 +36,14 @@ class Composition(Family):
     def options(self) -> dict[str, Any]:
         names = {"components": list(self.components), "contrasts": list(self.contrasts)}
         return {**names, "matrix": self.matrix.tolist()}
+
+    def describe(self, part: str) -> str:
+        meaning = self.meanings[self.formula_of(part)]
+        if part not in self.contrasts:
+            return meaning
+        column, names = self.matrix[:, self.contrasts.index(part)], np.array(self.components)
+        above, below = (listing(names[side * column > 1e-12], 3) for side in (1, -1))
+        return meaning if part == f"{above}/{below}" else f"{meaning}: {above} against {below}"
 
     def formula_of(self, part: str) -> str:
         return "mean" if part in self.contrasts else part

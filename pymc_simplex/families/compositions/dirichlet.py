@@ -22,13 +22,11 @@ class Dirichlet(CompositionLaw):
 
     key = "dirichlet"
     title = "Dirichlet"
+    meanings = {**CompositionLaw.meanings, "precision": "log φ"}
 
     def __init__(self, components: Sequence[str], contrasts: Sequence[str], matrix: Any) -> None:
         super().__init__(components, contrasts, matrix)
         self.parts = (*self.contrasts, "precision")
-
-    def describe(self, part: str) -> str:
-        return "log φ" if part == "precision" else "log-ratio of the expected shares"
 
     def prior_scales(self, part: str) -> PriorScales:
         return Beta.priors[part] if part == "precision" else super().prior_scales(part)

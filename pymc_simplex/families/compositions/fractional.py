@@ -21,9 +21,6 @@ class FractionalMultinomial(Composition):
     residual_kinds = ("response",)
     misfit_remedy = "merge small parts, or drop terms"
 
-    def describe(self, part: str) -> str:
-        return "log-ratio of the expected shares"
-
     def start_location(self, y: Array) -> dict[str, Array]:
         # Halfway to the average composition every log is finite. It is only a starting point.
         return super().start_location(y + y.mean(axis=-2, keepdims=True))

@@ -10,7 +10,7 @@ from scipy import special
 
 from pymc_simplex._typing import Array, Predictors, Tensor
 from pymc_simplex.errors import DataError, quoted
-from pymc_simplex.families.base import Average, Quantity
+from pymc_simplex.families.base import Average
 from pymc_simplex.families.compositions.perturbed import Perturbed
 from pymc_simplex.families.constants import Constant, Log
 from pymc_simplex.families.derivatives import ConstantsInformation, Curvature, Derivatives
@@ -34,6 +34,7 @@ class LogisticNormal(Perturbed):
     """Vᵀ log u ~ N(η, Σ), with a free Σ (Aitchison 1986, chapter 6)."""
 
     key = title = "logistic-normal"
+    meanings = {"mean": "mean log-ratio", "covariance": "of the log-ratios"}
 
     def __init__(self, components: Sequence[str], contrasts: Sequence[str], matrix: Any) -> None:
         super().__init__(components, contrasts, matrix)
@@ -41,13 +42,6 @@ class LogisticNormal(Perturbed):
         sds = (_sd(name, float(size)) for name, size in zip(contrasts, sizes, strict=True))
         self.correlations = tuple(_correlation(a, b) for a, b in combinations(contrasts, 2))
         self.constants = (*sds, *self.correlations)
-
-    def describe(self, part: str) -> str:
-        return "of the log-ratios" if part == "covariance" else "mean log-ratio"
-
-    def quantities(self) -> dict[str, Quantity]:
-        variance = Quantity(self.variance, self.predictors, "positive", most=0.25)
-        return {**super().quantities(), "variance": variance}
 
     def _spread(self, values: Array) -> tuple[Array, Array]:
         """The standard deviations and the correlation matrix, from the constants' values."""

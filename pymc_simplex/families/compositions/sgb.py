@@ -34,6 +34,7 @@ class SGB(Perturbed):
 
     key = "sgb"
     title = "SGB"
+    meanings = {"mean": "log-ratio of the scales", "shape": "overall, and of each part"}
     estimator = "sgb"
 
     def __init__(
@@ -53,9 +54,6 @@ class SGB(Perturbed):
 
     def options(self) -> dict[str, Any]:
         return {**super().options(), "bound": self.bound}
-
-    def describe(self, part: str) -> str:
-        return "overall, and of each part" if part == "shape" else "log-ratio of the scales"
 
     def floors(self, known: Mapping[Label, Tensor]) -> dict[Label, Tensor]:
         if A in known:
@@ -84,7 +82,7 @@ class SGB(Perturbed):
         return {
             "mean": Quantity(self._aitchison_mean, everything, "unit"),
             "link": Quantity(self.link, self.parts, "real"),
-            "variance": Quantity(self.variance, everything, "positive", most=0.25),
+            "variance": super().quantities()["variance"],
             "b": Quantity(self.shares, everything, "unit"),
         }
 

@@ -101,8 +101,8 @@ def check_structure(problem: Problem) -> None:
     if len(problem.blocks) > 1 or block.parts != ["mean"] or len(block.effects) not in SCHEDULES:
         raise FormulaError(
             "fit() handles one grouping factor, with up to three effects in the mean of a single "
-            "proportion. Use sample() (--bayes on the command line) for this model: it handles "
-            "any group terms."
+            "proportion, and none for a composition. Use sample() (--bayes on the command line) "
+            "for this model: it handles any group terms."
         )
 
 

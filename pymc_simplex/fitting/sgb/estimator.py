@@ -108,8 +108,8 @@ def _on_bounds(objective: Objective, z: Array) -> list[str]:
         return []
     if high.any():
         holds = (
-            "The slopes and the fitted compositions are usable, but not their tests: wald_test and "
-            "lr_test can reject a true null several times too often."
+            "The slopes and the fitted compositions are usable, but not their tests or "
+            "intervals: wald_test and lr_test can reject a true null several times too often."
         )
     else:
         holds = (
