@@ -70,7 +70,7 @@ def test_the_fractional_reference():
         assert_exact(fit.params[part], case[part])
         assert_allclose(fit.bse[part], case[f"{part}_se"], rtol=1e-3)
     shares = data.iloc[:, :4].div(data.iloc[:, :4].sum(axis=1), axis=0)
-    assert_exact((shares * np.log(fit.predict())).sum(axis=None), case["objective"])
+    assert_exact((shares * np.log(fit.predict())).to_numpy().sum(), case["objective"])
 
 
 def test_the_likelihoods_are_scipys():
@@ -86,7 +86,7 @@ def test_the_likelihoods_are_scipys():
     fit = LogisticNormal(FORMULA, DATA, contrast="alr").fit()
     errors = np.log(DATA[PARTS[:3]].div(DATA["d"], axis=0)) - fit.predict(kind="link").to_numpy()
     normal = stats.multivariate_normal(cov=covariance_of(fit)).logpdf(errors).sum()
-    assert fit.llf == pytest.approx(normal - np.log(SHARES).sum(axis=None))
+    assert fit.llf == pytest.approx(normal - np.log(SHARES).to_numpy().sum())
     assert_allclose(fit.residuals().std(ddof=0), 1)
 
 
