@@ -77,13 +77,10 @@ class SGB(Perturbed):
         return shapes[..., :1], self.logs(eta), shapes[..., None, 1:]
 
     def quantities(self) -> dict[str, Quantity]:
-        everything = self.predictors
-
         return {
-            "mean": Quantity(self._aitchison_mean, everything, "unit"),
-            "link": Quantity(self.link, self.parts, "real"),
-            "variance": super().quantities()["variance"],
-            "b": Quantity(self.shares, everything, "unit"),
+            **super().quantities(),
+            "mean": Quantity(self._aitchison_mean, self.predictors, "unit"),
+            "b": Quantity(self.shares, self.predictors, "unit"),
         }
 
     def _aitchison_mean(self, eta: Predictors) -> Array:
