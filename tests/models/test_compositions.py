@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -151,6 +151,7 @@ def findings_of(fit):
 
 @pytest.mark.parametrize("model", MODELS)
 @given(order=st.permutations(PARTS), seed=st.integers(0, 99))
+@example(order=PARTS, seed=35)  # Its contrasts are nearly collinear.
 @settings(max_examples=6)
 def test_no_result_depends_on_the_contrast_or_the_order_of_the_parts(model, order, seed):
     matrix = np.random.default_rng(seed).normal(size=(4, 3))

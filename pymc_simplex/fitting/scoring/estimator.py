@@ -20,7 +20,7 @@ from pymc_simplex.fitting.linear import Linear
 from pymc_simplex.fitting.sandwich import support
 from pymc_simplex.fitting.scoring.likelihood import Likelihood, log_base
 from pymc_simplex.fitting.scoring.restarts import highest_maximum
-from pymc_simplex.numerics.covariance import Covariance
+from pymc_simplex.numerics.covariance import Covariance, square_root
 from pymc_simplex.numerics.newton import Ascent, invert
 from pymc_simplex.problem.arrays import Problem
 
@@ -105,7 +105,13 @@ class QuasiScoring(Scoring):
 
 
 def _covariance(likelihood: Likelihood, z: Array, bread: Array) -> Array:
-    return bread @ likelihood.outer_scores(z) @ bread if likelihood.settings.is_sandwich else bread
+    if not likelihood.settings.is_sandwich:
+        return bread
+    if not np.isfinite(filling := likelihood.outer_scores(z)).all():
+        return np.full_like(bread, np.nan)
+    # As a plain triple product it would lose twice the digits where the parts are nearly alike.
+    half = bread @ square_root(filling)
+    return half @ half.T
 
 
 def _trouble(likelihood: Likelihood, ascent: Ascent) -> list[str]:
