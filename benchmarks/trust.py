@@ -1,7 +1,7 @@
 """How often a model misleads without a warning, on real data: ``python -m benchmarks.trust``.
 
-The data sets are CSV files under the folder ``PYMC_SIMPLEX_DATA``, as docs/data.md describes.
-Arguments choose among ``real``, ``compositions``, ``many`` and ``cost``.
+Arguments choose among ``real``, ``compositions``, ``held-out``, ``many`` and ``cost``. The data are
+described in real_data.py.
 """
 
 import os
@@ -10,40 +10,15 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 import pymc_simplex as ps
-from benchmarks.fits import CARS
+from benchmarks import real_data
 from pymc_simplex.results.base import report_of
 
-FORMULAS = {
-    "sdac": "rcd ~ ageadj + chemo",
-    "aep": "I(noinap / los) ~ C(ward) + C(year) + log(los)",
-    "StressAnxiety": "anxiety ~ stress",
-    "water_quality": "y ~ location + C(quarter)",
-    "more/CarTask": "probability ~ task + NFCCscale",
-    "more/GasolineYield": "`yield` ~ C(batch) + temp",
-    "more/LossAversion": "invest ~ grade + arrangement + male",
-    "more/MockJurors": "confidence ~ verdict * conflict",
-    "more/ReadingSkills": "accuracy ~ dyslexia * iq",
-    "more/WeatherTask": "agreement ~ priming + eliciting",
-    "more/FoodExpenditure": "I(food / income) ~ income + persons",
-    "more/barley": "I(y / 100) ~ site + gen",
-    "more/k401k": "I(prate / 100) ~ mrate + ltotemp + age + sole",
-    "more/AlcoholUse": "Percentage ~ C(Grade) * Gender + MedDays",
-    "more/pew": "I(therm / 100) ~ education + sex",
-}
-COMPOSITIONS = {
-    "carseg": CARS,
-    "more/arc": "sand + silt + clay ~ log(depth)",
-    "more/Biomass": "ldm_mg + sdm_mg + rdm_mg ~ species * trt + day",
-    "more/BloodSamples": "Albumin + Pre.Albumin + Globulin.A + Globulin.B ~ Disease",
-    "more/GlacialTills": "Red.Sandstone + Gray.Sandstone + Crystalline + Miscellaneous ~ Pcount",
-}
 FOR_SHARES = {
     "Dirichlet": ps.DirichletRegression,
     "logistic-normal": ps.LogisticNormalRegression,
@@ -101,7 +76,8 @@ def one_model(model: Callable, formula: str, data: pd.DataFrame) -> dict[str, fl
     if fit.nobs >= 100 and hasattr(fit, "simulate"):
         own = f"simulated ~ {formula.split('~')[1]}"
         draws = fit.simulate(TOSSES, random_seed=2)
-        alarms = [fit_and_listen(model, own, data.assign(simulated=draws[k]))[1] for k in draws]
+        used = data.loc[errors.index]
+        alarms = [fit_and_listen(model, own, used.assign(simulated=draws[k]))[1] for k in draws]
         row["false alarms"] = np.mean(alarms)
     return row
 
@@ -117,21 +93,21 @@ def chosen(formula: str, data: pd.DataFrame) -> dict[str, object]:
         return {"best": name, "its coin": np.mean([finds_coin(fit) for fit in bests])}
 
 
-def data_sets() -> Iterator[tuple[str, str, pd.DataFrame, dict[str, Callable]]]:
-    for name, formula in FORMULAS.items():
-        data = pd.read_csv(Path(os.environ["PYMC_SIMPLEX_DATA"]) / f"{name}.csv")
+def data_sets(formulas: dict[str, str]) -> Iterator[tuple[str, str, pd.DataFrame, dict]]:
+    for name, formula in formulas.items():
+        data = real_data.read(name)
         try:
             ps.BetaRegression(formula, data)
             models = INSIDE
         except ps.DataError:
             models = WITH_ENDS
-        yield name.removeprefix("more/"), formula, data, models
+        yield real_data.short(name), formula, data, models
 
 
-def real() -> None:
+def real(formulas: dict[str, str] = real_data.PROPORTIONS) -> None:
     print("| Data | Model | Coin | Silent | False alarms | Mean | |\n|---|---|--:|--:|--:|--:|---|")
     rows, bests = [], {}
-    for name, formula, data, models in data_sets():
+    for name, formula, data, models in data_sets(formulas):
         for title, model in models.items():
             rows.append(row := one_model(model, formula, data))
             alarms = f"{row['false alarms']:.1%}" if "false alarms" in row else ""
@@ -148,11 +124,11 @@ def real() -> None:
     print(f"False alarms, at most: {table['false alarms'].max():.1%} (5%)")
 
 
-def compositions() -> None:
+def compositions(formulas: dict[str, str] = real_data.COMPOSITIONS) -> None:
     """The coin's test across all the shares: how often it rejects, and how often in silence."""
     print("| Data | " + " | ".join([*FOR_SHARES, "`best`"]) + " |\n|---|" + "--:|" * 5)
-    for name, formula in COMPOSITIONS.items():
-        data = pd.read_csv(Path(os.environ["PYMC_SIMPLEX_DATA"]) / f"{name}.csv").dropna()
+    for name, formula in formulas.items():
+        data = real_data.read(name).dropna()
         cells, formula = [], f"{formula} + coin"
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -167,7 +143,12 @@ def compositions() -> None:
                 cells.append(f"{found.mean():.1%} ({silent.mean():.1%})")
             bests = (ps.compare_families(formula, own).best for own in tosses(data, TOSSES))
             cells.append(f"{np.mean([finds_coin(fit) for fit in bests]):.1%}")
-        print(f"| {name.removeprefix('more/')} | {' | '.join(cells)} |", flush=True)
+        print(f"| {real_data.short(name)} | {' | '.join(cells)} |", flush=True)
+
+
+def held_out() -> None:
+    real(real_data.HELD_OUT_PROPORTIONS)
+    compositions(real_data.HELD_OUT_COMPOSITIONS)
 
 
 def many() -> None:
@@ -211,7 +192,7 @@ def cost() -> None:
     warnings.simplefilter("ignore")
     shares = [
         _share(model, formula, data, 9)
-        for _, formula, data, models in data_sets()
+        for _, formula, data, models in data_sets(real_data.PROPORTIONS)
         for model in models.values()
     ]
     print("| The check's share | Of formula to fit | Of `fit()` alone |\n|---|--:|--:|")
@@ -225,6 +206,6 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    for part in (real, compositions, many, cost):
-        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+    for part in (real, compositions, held_out, many, cost):
+        if part.__name__.replace("_", "-") in sys.argv[1:] or len(sys.argv) == 1:
             part()
