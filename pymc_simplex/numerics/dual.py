@@ -3,7 +3,8 @@
 A dual number is value + tangent·ε with ε² = 0, so f(x + ε) = f(x) + f′(x)·ε holds exactly, and
 there is no step to choose (Griewank and Walther 2008, *Evaluating Derivatives*, chapter 3). The
 code to differentiate may use arithmetic, ufuncs, indexing and the few array functions below, and
-must not write into arrays. PyTensor could do the same, but a fit neither imports nor compiles it.
+must not write into arrays. ``out=`` and operators such as ``*=`` give a new array, so the code must
+go on with their result. PyTensor could do the same, but a fit neither imports nor compiles it.
 """
 
 import itertools
@@ -14,6 +15,8 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from scipy import special
 
+from pymc_simplex.numerics import gamma
+
 _TAGS = itertools.count()
 
 
@@ -21,6 +24,15 @@ def derivative(function: Callable[[Any], Any], x: Any, direction: Any = 1.0) -> 
     """The derivative of ``function(x + t·direction)`` at t = 0. Calls may be nested."""
     tag = next(_TAGS)
     return _split(function(Dual(x, direction, tag)), tag)[1]
+
+
+def values_and_slopes(
+    function: Callable[[Any], Sequence[Any]], x: Any
+) -> tuple[Sequence[Any], Sequence[Any]]:
+    """The results of an elementwise function that has several, and their derivatives."""
+    tag = next(_TAGS)
+    values, slopes = zip(*(_split(y, tag) for y in function(Dual(x, 1.0, tag))), strict=True)
+    return values, slopes
 
 
 def partial_derivative(
@@ -85,7 +97,7 @@ class Dual(NDArrayOperatorsMixin):
         raise TypeError("A dual number cannot become a plain array: its derivative would be lost.")
 
     def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
-        if method != "__call__" or options:
+        if method != "__call__" or options.keys() - {"out"}:
             return NotImplemented
         if ufunc in _PIECEWISE_CONSTANT:
             return ufunc(*map(value_of, inputs))
@@ -201,7 +213,7 @@ _SLOPES: dict[Any, tuple[Callable[..., Any], ...]] = {
     special.log_ndtr: (lambda x, f: np.exp(_normal_log_density(x) - f),),
     special.erfcx: (lambda x, f: 2 * x * f - 2 / np.sqrt(np.pi),),
     special.gammaln: (lambda x, f: special.digamma(x),),
-    special.digamma: (lambda x, f: trigamma(x),),
+    special.digamma: (lambda x, f: log_gamma_terms(x, 3)[2],),
     special.betaln: (
         lambda a, b, f: special.digamma(a) - special.digamma(a + b),
         lambda a, b, f: special.digamma(b) - special.digamma(a + b),
@@ -209,12 +221,12 @@ _SLOPES: dict[Any, tuple[Callable[..., Any], ...]] = {
 }
 
 
-def trigamma(x: Any, order: int = 2) -> Any:
-    """ζ(order, x), which is ψ′ at order 2. SciPy's ``zeta`` is no ufunc, so it needs this rule."""
+def log_gamma_terms(x: Any, count: int) -> list[Any]:
+    """The first ``count`` of log Γ(x), ψ(x), ψ′(x), …, each of which is the slope of the last."""
     if not isinstance(x, Dual):
-        return special.zeta(order, x)
-    slope = -order * trigamma(x.value, order + 1)
-    return Dual(trigamma(x.value, order), slope * x.tangent, x.tag)
+        return gamma.log_gamma_terms(x, count)
+    terms = log_gamma_terms(x.value, count + 1)
+    return [Dual(value, slope * x.tangent, x.tag) for value, slope in itertools.pairwise(terms)]
 
 
 _PIECEWISE_CONSTANT = {

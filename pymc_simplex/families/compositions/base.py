@@ -71,17 +71,17 @@ class Composition(Family):
 
     def in_contrasts(self, slopes: Array) -> dict[str, Array]:
         """Derivatives in each predictor, from those in the ``logs``."""
-        return dict(zip(self.contrasts, np.tensordot(self.inverse, slopes, (1, -1)), strict=True))
+        return dict(zip(self.contrasts, _applied(self.inverse, slopes), strict=True))
 
     def scatter(self, weights: Array, shares: Array) -> Information:
         """Σⱼ wⱼ(vⱼ − c)(vⱼ − c)ᵀ for the columns vⱼ of V⁺, about their mean c under the shares.
 
         vⱼ − c is the derivative of the log of share j, so each family's information has this form.
         """
-        centre, first = (np.tensordot(self.inverse, own, (1, -1)) for own in (shares, weights))
+        centre, first = (_applied(self.inverse, own) for own in (shares, weights))
         first = first - centre * weights.sum(axis=-1) / 2
         j, k = np.triu_indices(self.dimension)
-        second = np.tensordot(self.inverse[j] * self.inverse[k], weights, (1, -1))
+        second = _applied(self.inverse[j] * self.inverse[k], weights)
         return {
             (self.contrasts[a], self.contrasts[b]): own
             - first[a] * centre[b]
@@ -202,6 +202,12 @@ class CompositionLaw(Composition, Distribution):
             "can decide the whole fit. If zero is meant, make it so, and use "
             "FractionalMultinomialRegression."
         ]
+
+
+def _applied(matrix: Array, values: Array) -> Array:
+    """The matrix times each vector along the last axis, with the results along the first."""
+    flat = matrix @ values.reshape(-1, values.shape[-1]).T
+    return flat.reshape(len(matrix), *values.shape[:-1])
 
 
 def _where(bad: Array, names: Sequence[str], index: pd.Index, fault: str) -> str:

@@ -11,6 +11,7 @@ from pymc_simplex.families.base import Average, PriorScales, Quantity
 from pymc_simplex.families.compositions.base import CompositionLaw
 from pymc_simplex.families.derivatives import Curvature, Derivatives
 from pymc_simplex.families.proportions.beta import Beta, beta_log_tails
+from pymc_simplex.numerics.dual import log_gamma_terms
 from pymc_simplex.stats import sgb_kernels as kernels
 
 
@@ -61,15 +62,17 @@ class Dirichlet(CompositionLaw):
         """
         m, phi = self.shares(eta), np.exp(eta["precision"])
         alpha = m * phi[..., None]
-        by_shape = alpha * (np.log(y) - special.digamma(alpha) + special.digamma(phi)[..., None])
+        count, log_y = 2 if curvature == "none" else 3, np.log(y)
+        of_alpha, of_phi = log_gamma_terms(alpha, count), log_gamma_terms(phi, count)
+        by_shape = alpha * (log_y - of_alpha[1] + of_phi[1][..., None])
         total = by_shape.sum(axis=-1)
         by_share = by_shape - m * total[..., None]
         score = {**self.in_contrasts(by_share), "precision": total}
-        loglik = kernels.logpdf(np.log(y), 1.0, 0.0, alpha)
+        loglik = ((alpha - 1) * log_y - of_alpha[0]).sum(axis=-1) + of_phi[0]
         if curvature == "none":
             return Derivatives(loglik, score, {})
-        bends = alpha**2 * special.zeta(2, alpha)
-        own = bends.sum(axis=-1) - phi**2 * special.zeta(2, phi)
+        bends = alpha**2 * of_alpha[2]
+        own = bends.sum(axis=-1) - phi**2 * of_phi[2]
         if curvature == "observed":
             bends, own = bends - by_share, own - total
         cross = self.in_contrasts(bends - m * bends.sum(axis=-1, keepdims=True))

@@ -11,6 +11,7 @@ from pymc_simplex.families.base import Average, PriorScales
 from pymc_simplex.families.derivatives import Curvature, Derivatives
 from pymc_simplex.families.proportions.distribution import OPEN_INTERVAL
 from pymc_simplex.families.proportions.law import Law
+from pymc_simplex.numerics.dual import log_gamma_terms
 
 
 def beta_log_tails(y: Array, a: Array, b: Array) -> tuple[Array, Array]:
@@ -45,13 +46,14 @@ class Beta(Law):
         a, b = self._shapes(eta)
         phi = np.exp(eta["precision"])
         slope = a * b / phi  # of a, in the log-odds
-        common = special.digamma(phi)
-        score_a = np.log(y) - special.digamma(a) + common
-        score_b = np.log1p(-y) - special.digamma(b) + common
+        count, log_y, log_rest = 2 if curvature == "none" else 3, np.log(y), np.log1p(-y)
+        of_a, of_b, of_phi = (log_gamma_terms(shape, count) for shape in (a, b, phi))
+        loglik = (a - 1) * log_y + (b - 1) * log_rest - of_a[0] - of_b[0] + of_phi[0]
+        score_a, score_b = log_y - of_a[1] + of_phi[1], log_rest - of_b[1] + of_phi[1]
         score = {"mean": slope * (score_a - score_b), "precision": a * score_a + b * score_b}
         if curvature == "none":
-            return Derivatives(self.loglik(y, eta), score, {})
-        bend_a, bend_b, bend_phi = (special.zeta(2, shape) for shape in (a, b, phi))
+            return Derivatives(loglik, score, {})
+        bend_a, bend_b, bend_phi = of_a[2], of_b[2], of_phi[2]
         information = {
             ("mean", "mean"): slope**2 * (bend_a + bend_b),
             ("mean", "precision"): slope * (a * bend_a - b * bend_b),
@@ -61,7 +63,7 @@ class Beta(Law):
             information["mean", "mean"] -= score["mean"] * (b - a) / phi
             information["mean", "precision"] -= score["mean"]
             information["precision", "precision"] -= score["precision"]
-        return Derivatives(self.loglik(y, eta), score, information)
+        return Derivatives(loglik, score, information)
 
     def start_levels(self, y: Array, eta: Predictors, average: Average) -> dict[str, Array]:
         mu = self.mu(eta)

@@ -162,10 +162,8 @@ def _log1p_ratio(x: Array, orders: int) -> list[Array]:
     found.append((1 / (1 + safe) - found[0]) / safe)
     if orders > 2:
         found.append((-1 / (1 + safe) ** 2 - 2 * found[1]) / safe)
-    near_zero = x[small]
-    for values, series in zip(found, _L_SERIES, strict=False):
-        values[small] = _horner(series, near_zero)
-    return found
+    pairs = zip(_L_SERIES, found, strict=False)
+    return [np.where(small, _horner(series, x * small), values) for series, values in pairs]
 
 
 def _log_constant(tau: Array) -> list[Array]:
