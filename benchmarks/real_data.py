@@ -38,9 +38,7 @@ COMPOSITIONS = {
     "more/BloodSamples": "Albumin + Pre.Albumin + Globulin.A + Globulin.B ~ Disease",
     "more/GlacialTills": "Red.Sandstone + Gray.Sandstone + Crystalline + Miscellaneous ~ Pcount",
 }
-
-# These were chosen, with their formulas, after every limit had been set.
-HELD_OUT_PROPORTIONS = {
+FURTHER_PROPORTIONS = {
     "more/AISRowing": "bfat ~ sex + bmi",
     "more/AbortionOpposition": "abortion_opp ~ relig_attend + log(income) + urban",
     "more/RelativeHumidity": "rh ~ ins + cld + tmax",
@@ -56,6 +54,22 @@ HELD_OUT_PROPORTIONS = {
     "AER::CollegeDistance": "I(unemp / 100) ~ urban + region + distance",
     "mlmRev::Gcsemv": "I(course / 100) ~ gender + written",
     "vegan::varespec": "I(Cladstel / 100) ~ Pleuschr",
+}
+
+# These were chosen, with their formulas, apart from all work on the checks.
+HELD_OUT_PROPORTIONS = {
+    "datasets::airquality": "I(Solar.R / 400) ~ Temp + Wind",
+    "carData::Duncan": "I(prestige / 100) ~ income + education",
+    "carData::Robey": "I(contraceptors / 100) ~ tfr + region",
+    "carData::Freedman": "I(nonwhite / 100) ~ log(population) + crime",
+    "MASS::UScrime": "I(NW / 1000) ~ So + Ed",
+    "MASS::nlschools": "I(lang / 60) ~ IQ + SES",
+    "AER::Guns": "I(afam / 100) ~ law + log(density)",
+    "AER::Fatalities": "I(dry / 100) ~ beertax + unemp",
+    "AER::CreditCard": "share ~ income + age + owner",
+    "AER::GrowthDJ": "I(literacy60 / 100) ~ log(gdp60) + oecd",
+    "AER::PSID1976": "I(hours / 5000) ~ age + education + youngkids",
+    "robustbase::education": "I(X1 / 1000) ~ X2 + X3",
 }
 HELD_OUT_COMPOSITIONS = {
     "MASS::Skye": "A + F + M ~ 1",

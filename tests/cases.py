@@ -36,6 +36,21 @@ def study(n=150, seed=0, groups=15):
     )
 
 
+def slopes_data(cov, groups=40, visits=8, seed=1):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(rng.normal(size=(groups * visits, 2)), columns=["x", "z"])
+    frame["id"] = np.repeat(np.arange(groups), visits)
+    u = rng.multivariate_normal(np.zeros(3), cov, groups)[frame["id"]]
+    t = (
+        0.2
+        + u[:, 0]
+        + (0.5 + u[:, 1]) * frame["x"]
+        + u[:, 2] * frame["z"]
+        + rng.normal(0, 0.4, len(u))
+    )
+    return frame.assign(t=t, y=expit(t))
+
+
 def assert_exact(actual, expected, tolerance=1e-5):
     """The reference's rule: within tolerance · (1 + |value|)."""
     np.testing.assert_allclose(actual, expected, rtol=tolerance, atol=tolerance)

@@ -37,7 +37,7 @@ READING = (
     "numbers",
 )
 PATHS = {"file", "saved", "save", "report", "output"}
-FITTING = ("cov_type", "maxiter")
+FITTING = ("cov_type", "maxiter", "integration")
 SAMPLING = ("draws", "tune", "chains", "seed", "target_accept")
 
 _FIT_HELP = """\
@@ -163,6 +163,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("estimation").add_argument
     add("--priors", choices=["flat", "default"], help="flat unless with --bayes")
     add("--cov-type", help="model, robust or bias_reduced; for gee also simplexreg")
+    add("--integration", help="of group terms: auto (default), quadrature or laplace")
     add("--maxiter", type=int, metavar="N", help="the most steps of the fit (default: 200)")
     add("--draws", type=int, metavar="N", help="--bayes: draws in each chain (default: 1000)")
     add("--tune", type=int, metavar="N", help="--bayes: warm-up draws in each chain")

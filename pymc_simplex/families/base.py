@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from pymc_simplex.families.derivatives import (
     Curvature,
     Derivatives,
     Information,
+    automatic_slopes,
 )
 
 #: Takes values for each row, and gives each response's weighted mean with the rows' axis kept.
@@ -70,6 +72,9 @@ class Family(ABC):
     scale_part: str | None = None
     #: The part that sets the variance of normal noise added to the mean's predictor, if any does.
     normal_noise_part: str | None = None
+    #: Whether the log-likelihood is quadratic in all the parts, so that normal group effects leave
+    #: nothing for Laplace's approximation to miss.
+    is_normal: ClassVar[bool] = False
     residual_kinds: tuple[str, ...]
     #: The labels along each axis of one row's response, and how many free numbers it holds.
     axes: Mapping[str, tuple[str, ...]] = {}
@@ -120,6 +125,12 @@ class Family(ABC):
     def mean_directions(self) -> Array:
         """The ways to move the mean that the checks look at: a row of weights on its parts."""
         return np.ones((1, 1))
+
+    @property
+    def mean_steps(self) -> Array:
+        """For each direction, the weights on the parts that tell how far along it they lie."""
+        steps = np.linalg.pinv(self.mean_directions.T)
+        return steps / (steps * self.mean_directions).sum(axis=1, keepdims=True)
 
     def formula_notes(self, constant_parts: Collection[str]) -> list[str]:
         """What the summary should say, given the parts whose formula is a constant."""
@@ -209,6 +220,17 @@ class Family(ABC):
     def information(self, y: Array, eta: Predictors) -> Information:
         """The expected information alone, which a family may have a shorter way to."""
         return self.derivatives(y, eta).information
+
+    def row_derivatives(self, y: Array, eta: Predictors) -> Derivatives:
+        """With the observed information, which here covers each part with every predictor."""
+        return self.derivatives(y, eta, "observed")
+
+    def third_derivatives(
+        self, y: Array, eta: Predictors, parts: Sequence[str]
+    ) -> tuple[Derivatives, dict[str, Derivatives]]:
+        """The ``row_derivatives``, and their slopes in each of these parts, by dual numbers."""
+        found = [automatic_slopes(partial(self.row_derivatives, y), eta, part) for part in parts]
+        return found[0][0], {part: own[1] for part, own in zip(parts, found, strict=True)}
 
     def constants_information(
         self,

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pymc_simplex._typing import Array, Predictors
-from pymc_simplex.numerics.dual import partial_derivative
+from pymc_simplex.numerics.dual import partial_derivative, seeded, slope_of, value_of
 
 #: Which information to compute. With ``none``, a family may save the work.
 Curvature = Literal["expected", "observed", "none"]
@@ -41,12 +41,24 @@ class Derivatives(NamedTuple):
         )
         return score, reduce(np.add, terms)
 
-    def weighted(self, weights: Array) -> "Derivatives":
+    def times(self, vectors: Predictors, names: Sequence[str]) -> dict[str, Array]:
+        """The information times a vector that has some of the predictors, in the named ones."""
+        found = {}
+        for name in names:
+            pairs = ((self.pair(name, other), x) for other, x in vectors.items())
+            terms = [weight * x for weight, x in pairs if weight is not None]
+            found[name] = reduce(np.add, terms) if terms else np.zeros(1)
+        return found
+
+    def each(self, function: Callable[[Array], Array]) -> "Derivatives":
         return Derivatives(
-            self.loglik * weights,
-            {name: score * weights for name, score in self.score.items()},
-            {pair: value * weights for pair, value in self.information.items()},
+            function(self.loglik),
+            {name: function(score) for name, score in self.score.items()},
+            {pair: function(value) for pair, value in self.information.items()},
         )
+
+    def weighted(self, weights: Array) -> "Derivatives":
+        return self.each(lambda values: values * weights)
 
 
 class ConstantsInformation(NamedTuple):
@@ -54,6 +66,14 @@ class ConstantsInformation(NamedTuple):
 
     own: Array
     cross: dict[str, Array]  #: With each part's coefficients, where it is not zero.
+
+
+def automatic_slopes(
+    derivatives: Callable[[Predictors], Derivatives], eta: Predictors, name: str
+) -> tuple[Derivatives, Derivatives]:
+    """The derivatives, and the slope of each in one predictor."""
+    found = derivatives({**eta, name: seeded(eta[name])})
+    return found.each(value_of), found.each(slope_of)
 
 
 def automatic_score(

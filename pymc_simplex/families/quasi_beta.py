@@ -63,8 +63,12 @@ class QuasiBeta(Proportion):
         error = self.error(y, eta)
         pseudo = -0.5 * (error**2 / variance + np.log(2 * np.pi * variance))
         score = {"mean": kappa * error / variance}
-        terms = Derivatives(pseudo, score, {("mean", "mean"): kappa**2 / variance})
-        return self.through_link(terms, eta, self.link.log_odds(eta["mean"]), curvature)
+        log_odds, information = self.link.log_odds(eta["mean"]), kappa**2 / variance
+        if curvature == "observed":
+            # The weight κ/v = κ^(1 − power)/φ has the log slope (1 − power)(1 − 2μ).
+            information = information + score["mean"] * (1 - eta["power"]) * np.tanh(log_odds / 2)
+        terms = Derivatives(pseudo, score, {("mean", "mean"): information})
+        return self.through_link(terms, eta, log_odds, curvature)
 
     def start_location(self, y: Array) -> dict[str, Array]:
         return {"mean": self.link(0.05 + 0.9 * y)}

@@ -24,6 +24,7 @@ class Settings:
     penalty: JointPrior | None = None
     maxiter: int = 200
     tol: float = 1e-8  #: The accuracy wanted, in standard errors.
+    integration: str = "auto"  #: Of group effects.
 
     @property
     def free(self) -> Array:

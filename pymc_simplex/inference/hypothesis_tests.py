@@ -14,7 +14,7 @@ from pymc_simplex.diagnostics.hypotheses import (
     chi_square_test,
     is_nested,
 )
-from pymc_simplex.errors import ConvergenceWarning, Unavailable, listing, warn
+from pymc_simplex.errors import ConvergenceWarning, MisfitWarning, Unavailable, listing, warn
 from pymc_simplex.families.constants import Identity
 from pymc_simplex.inference.anova import type_two_tests
 from pymc_simplex.inference.comparison import require_same_rows
@@ -159,6 +159,13 @@ def lr_test(large: PointEstimate, small: PointEstimate) -> HypothesisTest:
         max(2 * (large.estimate.llf - small.estimate.llf), 0.0),
         "Likelihood-ratio test",
     )
+    # The errors of two like models mostly cancel.
+    if abs(error := 2 * (large.llf_error - small.llf_error)) > max(1.0, 0.1 * value):
+        warn(
+            f"Laplace's approximation makes this statistic, {value:.1f}, about {abs(error):.1f} "
+            f"too {'low' if error > 0 else 'high'}. Compare posteriors from sample() instead.",
+            MisfitWarning,
+        )
     if large.problem.terms.get("group") != small.problem.terms.get("group"):
         description += " (conservative, since a variance of zero is on the boundary)"
     if limited := _put_on_limits(large, small):

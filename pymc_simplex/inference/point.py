@@ -44,7 +44,7 @@ class PointEstimate(Inference):
 
     @cached_property
     def estimator(self) -> Estimator:
-        return estimator_for(self.problem)
+        return estimator_for(self.problem, self.settings.integration)
 
     @one_blas_thread
     def refit(self, settings: Settings) -> Self:
@@ -91,15 +91,13 @@ class PointEstimate(Inference):
     def check(self) -> Check:
         if not self.estimate.converged:
             return NOT_CONVERGED
-        problem, settings, eta = self.problem, self.settings, self.fitted
-        is_observed = (
-            self.family.model_information == "observed"
-            or settings.penalty is not None
-            or bool(problem.blocks)
-        )
-        return run_checks(
-            Evidence(problem, settings, eta, self.expected(eta), is_observed, self.effect_variances)
-        )
+        return run_checks(self.evidence)
+
+    @property
+    def evidence(self) -> Evidence:
+        settings, eta = self.settings, self.fitted
+        is_observed = self.family.model_information == "observed" or settings.penalty is not None
+        return Evidence(self.problem, settings, eta, self.expected(eta), is_observed)
 
     @property
     def findings(self) -> list[str]:
@@ -107,9 +105,9 @@ class PointEstimate(Inference):
         return super().findings if self.estimate.converged else []
 
     @property
-    def effect_variances(self) -> Array | None:
-        """What group effects leave in each row, along each of the mean's directions."""
-        return None
+    def llf_error(self) -> float:
+        """About what an approximate log-likelihood lacks."""
+        return 0.0
 
     @property
     def size(self) -> int:

@@ -116,11 +116,10 @@ class PosteriorSample(Inference):
     def check(self) -> Check:
         eta, family, variances = self.fitted, self.family, None
         if any(block.formula == "mean" for block in self.problem.blocks):
-            # How far along each direction the predictors lie.
-            steps = np.linalg.pinv(family.mean_directions.T)
-            steps /= (steps * family.mean_directions).sum(axis=1, keepdims=True)
             blocks = (
-                np.tensordot(steps, [own[part] for part in self.spec.formulas["mean"]], 1)
+                np.tensordot(
+                    family.mean_steps, [own[part] for part in self.spec.formulas["mean"]], 1
+                )
                 for _, own in self._row_blocks(self.central.thin(200))
             )
             variances = np.concatenate([block.var(axis=1) for block in blocks], axis=1)

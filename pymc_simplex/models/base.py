@@ -155,6 +155,7 @@ class Model:
         start: Values | None = None,
         maxiter: int = 200,
         tol: float = 1e-8,
+        integration: str = "auto",
     ) -> Fit:
         """Estimate the parameters. This does not import PyMC.
 
@@ -175,6 +176,10 @@ class Model:
         maxiter : int
         tol : float
             The accuracy wanted, in standard errors.
+        integration : {"auto", "quadrature", "laplace"}
+            How group effects are integrated out. Quadrature is exact, and takes one grouping factor
+            with up to three effects. Laplace's approximation takes any group terms, and its error
+            is checked. ``auto`` is quadrature where that applies.
 
         Warns
         -----
@@ -183,7 +188,7 @@ class Model:
         MisfitWarning
             If ``check()`` finds that the conclusions cannot be trusted.
         """
-        record = self._fit(priors, fixed, cov_type, start, maxiter, tol)
+        record = self._fit(priors, fixed, cov_type, start, maxiter, tol, integration)
         announce(record)
         return make_fit(record)
 
@@ -195,12 +200,13 @@ class Model:
         start: Values | None = None,
         maxiter: int = 200,
         tol: float = 1e-8,
+        integration: str = "auto",
     ) -> PointEstimate:
         check_count("maxiter", maxiter)
         if not tol > 0:
             raise ValueError(f"tol must be positive, not {tol!r}.")
         problem = self._spec.problem
-        estimator = estimator_for(problem)
+        estimator = estimator_for(problem, integration)
         if not estimator.has_likelihood and priors != "flat":
             raise ValueError(f"{type(self).__name__} has no likelihood, so it takes no priors.")
         if cov_type is None:
@@ -209,9 +215,8 @@ class Model:
         check_choice("cov_type", cov_type, estimator.cov_types)
         chosen, held = resolve_priors(problem, priors), self._fixed(fixed)
         penalty = penalty_for(problem, chosen, held)
-        settings = Settings(
-            held, self._vector("start", start), cov_type, penalty, int(maxiter), float(tol)
-        )
+        first = self._vector("start", start)
+        settings = Settings(held, first, cov_type, penalty, int(maxiter), float(tol), integration)
         cautions, notes = self._check_identified(chosen, held)
         if cov_type == "bias_reduced":
             _require_degrees_of_freedom(problem, settings)

@@ -26,13 +26,13 @@ def derivative(function: Callable[[Any], Any], x: Any, direction: Any = 1.0) -> 
     return _split(function(Dual(x, direction, tag)), tag)[1]
 
 
-def values_and_slopes(
-    function: Callable[[Any], Sequence[Any]], x: Any
-) -> tuple[Sequence[Any], Sequence[Any]]:
-    """The results of an elementwise function that has several, and their derivatives."""
-    tag = next(_TAGS)
-    values, slopes = zip(*(_split(y, tag) for y in function(Dual(x, 1.0, tag))), strict=True)
-    return values, slopes
+def seeded(x: Any) -> Any:
+    """x + ε, for a function with several results, each of which ``slope_of`` then reads."""
+    return Dual(x, 1.0, next(_TAGS))
+
+
+def slope_of(x: Any) -> Any:
+    return x.tangent if isinstance(x, Dual) else np.zeros(np.shape(x))
 
 
 def partial_derivative(

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from pymc_simplex._typing import Array, Predictors
-from pymc_simplex.numerics.quadrature import hermite_rule
+from pymc_simplex.numerics.quadrature import even_normals, hermite_rule
 from pymc_simplex.numerics.small_matrices import cholesky, dot
 from pymc_simplex.problem.arrays import Block, Problem, Rows
 from pymc_simplex.problem.group_covariance import effect_covariance, effects_from
@@ -39,15 +39,6 @@ class Draws(NamedTuple):
 def row_blocks(rows: Array, draws: int, budget: int = _BLOCK) -> Iterator[Array]:
     size = max(1, budget // draws)
     return (rows[start : start + size] for start in range(0, len(rows), size))
-
-
-def even_normals(size: int, dimension: int) -> Array:
-    """Standard normal vectors that cover their space evenly, the same at every call."""
-    from scipy.stats import qmc
-
-    return special.ndtri(
-        qmc.Sobol(dimension, rng=0).random_base2(int(np.ceil(np.log2(size))))[:size]
-    )
 
 
 @dataclass(frozen=True, eq=False)

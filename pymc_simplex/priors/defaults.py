@@ -10,7 +10,7 @@ from pymc_simplex._typing import Array, Label
 from pymc_simplex.errors import check_choice, listing
 from pymc_simplex.priors.prior import AdjustedPrior, Prior
 from pymc_simplex.problem.arrays import Problem
-from pymc_simplex.problem.group_covariance import loading_factor
+from pymc_simplex.problem.group_covariance import typical_spreads
 
 Priors = dict[Label, Prior]
 PriorChoice = str | Mapping[Any, Prior]
@@ -35,15 +35,14 @@ def default_priors(problem: Problem) -> Priors:
 
 
 def _group_priors(problem: Problem) -> Priors:
-    priors = {}
-    for block, loadings in zip(problem.blocks, problem.rows.loadings, strict=True):
+    priors, sizes = {}, typical_spreads(problem)
+    for block in problem.blocks:
         for members in block.sets:
             terms = block.set_terms(members)
             priors.update({("group", term): Prior("LKJ", eta=2) for term in terms})
-            # What each effect's standard deviation is when the standardised effects' are 1.
-            sizes = np.linalg.norm(np.linalg.inv(loading_factor(block, loadings, members)), axis=1)
-            for k, term, size in zip(members, terms, sizes, strict=False):
+            for k, term in zip(members, terms, strict=False):
                 scale = problem.distribution.prior_scales(block.effects[k][0]).slope
+                size = sizes[problem.positions["group", term]]
                 priors["group", term] = Prior("HalfNormal", sigma=0.6 * scale * size)
     return priors
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy import linalg
@@ -56,13 +57,19 @@ class Spread:
     basis: Array  #: From the standardised effects to the user's.
 
     @classmethod
-    def all_of(cls, problem: Problem, index: int, fixed: Array) -> list["Spread"]:
+    def all_of(
+        cls, problem: Problem, index: int, fixed: Array, *, reorder: bool = False
+    ) -> list["Spread"]:
+        """Only correlations with a set's first effect can be fixed, which ``reorder`` picks."""
         block, spreads = problem.blocks[index], []
         for members in block.sets:
             positions = problem.set_positions(block, members)
             factor = loading_factor(block, problem.rows.loadings[index], members)
             if not np.isnan(fixed[positions]).all():
-                factor = np.diag(np.linalg.norm(factor, axis=0))
+                order = _fixed_first(fixed[positions], len(members), reorder)
+                factor = np.diag(np.linalg.norm(factor, axis=0)[order])
+                members = tuple(members[i] for i in order)
+                positions = _in_order(positions, order)
                 _check_fixed(fixed[positions], len(members), problem.names(positions))
             spreads.append(cls(members, positions, fixed[positions], np.linalg.inv(factor)))
         return spreads
@@ -94,6 +101,11 @@ class Spread:
         """A square root of the covariance of the user's effects."""
         return times([list(row) for row in self.basis], transpose(vine_factor(sds, partials)))
 
+    def regular(self, correlations: Array) -> Array:
+        """The correlations, shrunk if their matrix is singular or worse."""
+        least = np.linalg.eigvalsh(correlation_matrix(list(correlations), self.size))[0]
+        return correlations if least > 1e-9 else correlations * 0.99 / (1 - least)
+
     def invert(self, reported: Sequence[Tensor]) -> tuple[list[Tensor], list[Tensor]]:
         """The standardised standard deviations and partial correlations behind reported values."""
         inverse = [list(row) for row in np.linalg.inv(self.basis)]
@@ -112,12 +124,45 @@ def loading_factor(block: Block, loadings: Array, members: Sequence[int]) -> Arr
     return linalg.block_diag(*(triangular_factor(loadings[:, own]) for own in by_part if own))
 
 
+def typical_spreads(problem: Problem) -> dict[int, float]:
+    """By position: 1 for a correlation, and a standard deviation if the standardised ones are 1."""
+    found = {}
+    for block, loadings in zip(problem.blocks, problem.rows.loadings, strict=True):
+        for members in block.sets:
+            positions = problem.set_positions(block, members)
+            sizes = np.linalg.norm(np.linalg.inv(loading_factor(block, loadings, members)), axis=1)
+            found.update(dict.fromkeys(positions, 1.0) | dict(zip(positions, sizes, strict=False)))
+    return found
+
+
+def _held_pairs(fixed: Array, size: int) -> dict[tuple[int, int], int]:
+    """The pairs of varying effects whose correlation is fixed, each with its place."""
+    return {
+        (i, j): place
+        for place, (i, j) in enumerate(pairs(size), start=size)
+        if not np.isnan(fixed[place]) and fixed[i] and fixed[j]
+    }
+
+
+def _fixed_first(fixed: Array, size: int, reorder: bool) -> list[int]:
+    common = set(range(size)).intersection(*_held_pairs(fixed, size))
+    first = min(common, default=0) if reorder else 0
+    return sorted(range(size), key=lambda i: i != first)
+
+
+def _in_order(positions: Sequence[int], order: Sequence[int]) -> list[int]:
+    """The positions of a set's parameters, with its effects in this order."""
+    size = len(order)
+    of_pair = dict(zip(map(frozenset, pairs(size)), positions[size:], strict=True))
+    return [positions[i] for i in order] + [of_pair[frozenset(p)] for p in combinations(order, 2)]
+
+
 def _check_fixed(fixed: Array, size: int, names: Sequence[str]) -> None:
-    for (i, j), value, name in zip(pairs(size), fixed[size:], names[size:], strict=True):
-        if i > 0 and not np.isnan(value) and fixed[i] and fixed[j]:
+    for (i, _), place in _held_pairs(fixed, size).items():
+        if i > 0:
             raise ValueError(
-                f"{name} cannot be fixed: only correlations with a term's first effect can. "
-                "Reorder the term, or write independent effects with ||."
+                f"{names[place]} cannot be fixed: only correlations with a term's first effect "
+                "can. Reorder the term, or write independent effects with ||."
             )
 
 

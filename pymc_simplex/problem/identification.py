@@ -1,6 +1,6 @@
 """Whether the data determine the parameters that neither a prior nor a fixed value does."""
 
-from itertools import combinations_with_replacement
+from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ def check_identified(problem: Problem, free: Array, flat: Array) -> Identificati
     found = Identification([], [])
     for part in problem.family.parts:
         found.notes.extend(_check_part(problem, part, free, free & flat))
+    _check_distinct(problem, free & flat)
     for index in range(len(problem.blocks)):
         cautions, notes = _check_block(problem, index, free, free & flat)
         found.cautions.extend(cautions)
@@ -51,6 +52,22 @@ def _check_part(problem: Problem, part: str, free: Array, unaided: Array) -> lis
     lacking = names[free[own]][redundant_columns(matrix[:, free[own]])]
     note = f"The {rows} say nothing of {quoted(lacking)} in the {part} part: only the prior does."
     return [note] if lacking.size else []
+
+
+def _check_distinct(problem: Problem, unaided: Array) -> None:
+    """Two factors that divide the rows alike leave only the sum of their variances determined."""
+    for (a, codes), (b, other) in combinations(
+        zip(problem.blocks, problem.rows.codes, strict=True), 2
+    ):
+        shared = [":".join(effect) for effect in a.effects if effect in b.effects]
+        sds = [[f"sd({effect}|{block.factor})" for block in (a, b)] for effect in shared]
+        both = [own for own in sds if all(unaided[problem.positions["group", sd]] for sd in own)]
+        size = len(a.levels)
+        if both and size == len(b.levels) == len(np.unique(codes * size + other)):
+            raise DataError(
+                f"{a.factor!r} and {b.factor!r} divide the rows into the same groups, so the data "
+                f"cannot tell {' from '.join(both[0])}. Keep one of them. {_PRIOR}"
+            )
 
 
 def _check_block(problem: Problem, index: int, free: Array, unaided: Array) -> Identification:
@@ -79,9 +96,9 @@ def _check_block(problem: Problem, index: int, free: Array, unaided: Array) -> I
             f"{reason}, so it has no slope that could differ between them. Its group term only "
             f"lets the spread of the groups change with it. {remedy}"
         )
-    if part == "mean" and _mimics_noise(problem, index, free):
+    if _mimics_noise(problem, index, free):
         advice = f"Check that {factor!r} is the right column, or remove an effect."
-        noise = problem.family.normal_noise_part
+        noise = problem.family.normal_noise_part if block.formula == "mean" else None
         is_unaided = _mimics_noise(problem, index, unaided)
         if is_unaided and noise is not None and unaided[problem.slices[noise]].all():
             raise DataError(f"{few_rows}. {advice} {_PRIOR}")

@@ -13,20 +13,22 @@ from pymc_simplex.fitting.gee.estimator import GEE
 from pymc_simplex.fitting.quasi import Chaser
 from pymc_simplex.inference.compositions import CompositionEstimate, SharesEstimate
 from pymc_simplex.inference.estimators import GEEEstimate, QuasiEstimate
-from pymc_simplex.inference.mixed import MixedEstimate
+from pymc_simplex.inference.mixed import MixedCompositionEstimate, MixedEstimate
 from pymc_simplex.inference.point import NO_SCALE, PointEstimate
 from pymc_simplex.inference.sgb import SGBEstimate
 from pymc_simplex.prediction import imputation
 from pymc_simplex.problem.arrays import NO_DISTRIBUTION
 from pymc_simplex.report.compositions import CompositionReport, SGBReport, SharesReport
 from pymc_simplex.report.fits import GEEReport, LikelihoodReport, QuasiReport
-from pymc_simplex.results.base import WithGroups, WithQuantiles
+from pymc_simplex.report.mixed import MixedCompositionReport, MixedReport
+from pymc_simplex.results.base import WithQuantiles
 from pymc_simplex.results.point import (
     PointResult,
     WithDeviance,
     WithLikelihood,
     WithPseudoLikelihood,
     WithScale,
+    WithSpreads,
 )
 from pymc_simplex.storage.estimates import read_estimate
 from pymc_simplex.storage.records import Record
@@ -71,16 +73,17 @@ class Fit(
 
 @Fit.register
 class MixedFit(
-    WithLikelihood[MixedEstimate], WithDeviance[MixedEstimate], WithGroups[MixedEstimate]
+    WithLikelihood[MixedEstimate], WithDeviance[MixedEstimate], WithSpreads[MixedEstimate]
 ):
     """A ``Fit`` that maximises the marginal likelihood.
 
-    A group's effects are their conditional means. Intervals for the predictions of rows come from a
-    fixed set of draws from the normal approximation to the parameters and those effects.
+    A group's effects are their conditional means, or under Laplace's approximation their modes.
+    Intervals for the predictions of rows come from a fixed set of draws from the normal
+    approximation to the parameters and those effects.
     """
 
     _key = "mixed fit"
-    _report_class = LikelihoodReport
+    _report_class = MixedReport
     _lacks = _NO_PSEUDO | _NO_SCALE
 
 
@@ -201,6 +204,16 @@ class CompositionFit(WithLikelihood[C]):
         return imputation.impute(self._inference, data, None)[0]
 
 
+class MixedCompositionFit(
+    CompositionFit[MixedCompositionEstimate], WithSpreads[MixedCompositionEstimate]
+):
+    """A ``CompositionFit`` with group terms, which are treated as in a ``MixedFit``."""
+
+    _key = "mixed composition fit"
+    _report_class = MixedCompositionReport
+    _lacks = _NO_PSEUDO | _NO_SCALE | _NO_DEVIANCE
+
+
 class SGBFit(CompositionFit[SGBEstimate]):
     """A ``CompositionFit`` with what the SGB paper adds."""
 
@@ -240,6 +253,7 @@ class SGBFit(CompositionFit[SGBEstimate]):
 _BY_RECORD: dict[type[PointEstimate], type[PointResult[Any]]] = {
     PointEstimate: Fit,
     MixedEstimate: MixedFit,
+    MixedCompositionEstimate: MixedCompositionFit,
     QuasiEstimate: QuasiBetaFit,
     GEEEstimate: GEEFit,
     SharesEstimate: FractionalMultinomialFit,

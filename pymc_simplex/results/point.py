@@ -11,15 +11,17 @@ from pymc_simplex.fitting.simulation import replicate
 from pymc_simplex.inference import hypothesis_tests
 from pymc_simplex.inference.bootstrap import Statistic, run_bootstrap
 from pymc_simplex.inference.choice import point_estimate
+from pymc_simplex.inference.mixed import MixedEstimate
 from pymc_simplex.inference.point import PointEstimate
 from pymc_simplex.inference.rsquared import pseudo_rsquared
 from pymc_simplex.problem.terms import Terms
-from pymc_simplex.results.base import Result, WithDraws, report_of
+from pymc_simplex.results.base import Result, WithDraws, WithGroups, report_of
 from pymc_simplex.results.bootstrap import Bootstrap
 from pymc_simplex.storage.estimates import estimate_record, read_estimate
 from pymc_simplex.storage.records import Record
 
 T = TypeVar("T", bound=PointEstimate)
+M = TypeVar("M", bound=MixedEstimate)
 
 
 class PointResult(Result[T]):
@@ -64,7 +66,7 @@ class PointResult(Result[T]):
     def influence(self) -> pd.DataFrame:
         """The ``leverage`` and one-step ``cooks_distance`` of each row, for all but the dispersion.
 
-        A GEE gives them for each cluster, and a mixed model for each group.
+        A GEE gives them for each cluster, and a mixed model for each group of each factor.
         """
         return self._inference.influence()
 
@@ -231,3 +233,19 @@ class WithScale(PointResult[T]):
         ``params`` has the log of the ML value Σd/n, or in a GEE the log of this one.
         """
         return self._inference.scale
+
+
+class WithSpreads(PointResult[M], WithGroups[M]):
+    """A fit with group terms."""
+
+    def conf_int(self, *, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
+        """The ``lower`` and ``upper`` limits of each parameter.
+
+        Parameters
+        ----------
+        level : float
+        method : {"wald", "profile"}
+            With ``profile``, the spreads in the part ``group`` get profile-likelihood intervals,
+            which hold with few groups and on a bound. Each takes about ten refits.
+        """
+        return self._inference.intervals(level, method)

@@ -15,10 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_simplex._typing import Array
+from pymc_simplex.families.derivatives import Derivatives
 from pymc_simplex.numerics.newton import invert
 from pymc_simplex.problem.arrays import Problem
 from pymc_simplex.problem.group_covariance import effect_covariance
-from pymc_simplex.sampling.joint_mode import JointMode, group_information
+from pymc_simplex.sampling.mode import JointMode
 
 
 class InformationForm(NamedTuple):
@@ -58,9 +59,18 @@ def _one_by_one(problem: Problem, theta: Array, effects: list[Array]) -> dict[in
                     slopes[k, part] = share * z[:, k] * pair
                     by_row += slopes[k, part] * (eta[part] + shift.get(part, 0.0))
             constant[:, k] = np.bincount(problem.rows.codes[index], by_row)
-        information = group_information(problem, index, terms, share)
+        information = _group_information(problem, index, terms, share)
         forms[index] = InformationForm(information, constant, slopes)
     return forms
+
+
+def _group_information(problem: Problem, index: int, terms: Derivatives, share: Array) -> Array:
+    block, z, codes = problem.blocks[index], problem.rows.loadings[index], problem.rows.codes[index]
+    information = np.zeros((len(block.levels), z.shape[1], z.shape[1]))
+    for j, k in np.ndindex(z.shape[1], z.shape[1]):
+        if (weight := terms.pair(block.effects[j][0], block.effects[k][0])) is not None:
+            information[:, j, k] = np.bincount(codes, share * weight * z[:, j] * z[:, k])
+    return information
 
 
 def _corrected(

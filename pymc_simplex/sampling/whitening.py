@@ -29,7 +29,7 @@ from pymc_simplex.priors.joint import JointPrior
 from pymc_simplex.priors.prior import Prior
 from pymc_simplex.problem.arrays import Problem
 from pymc_simplex.sampling.conditional_effects import InformationForm, information_forms
-from pymc_simplex.sampling.joint_mode import joint_mode
+from pymc_simplex.sampling.mode import joint_mode
 
 
 class Whitening(NamedTuple):

@@ -34,6 +34,9 @@ def estimate_record(fit: PointEstimate) -> Record:
     estimate, settings = fit.estimate, fit.settings
     record = model_record(fit.spec, fit.priors, settings.fixed)
     record.facts["settings"] = {name: getattr(settings, name) for name in _SETTINGS}
+    if fit.problem.blocks:
+        # What "auto" chooses may change, and the estimate's extras depend on it.
+        record.facts["settings"]["integration"] = fit.estimator.key
     record.facts["estimate"] = {name: getattr(estimate, name) for name in _FACTS}
     record.arrays.update(params=estimate.params, llf=np.array(estimate.llf))
     record.arrays.update(cov_basis=estimate.cov.basis, cov_inner=estimate.cov.inner)

@@ -9,8 +9,11 @@ from scipy.special import expit, logit, logsumexp
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import pymc_simplex as ps
-from pymc_simplex.fitting.mixed.search import SCHEDULES, Search
-from tests.cases import assert_exact, study
+from pymc_simplex.fitting.mixed.coordinates import Coordinates
+from pymc_simplex.fitting.mixed.search import Modes
+from pymc_simplex.fitting.mixed.settling import SCHEDULES, QuadratureSearch
+from pymc_simplex.problem.effects import Effects
+from tests.cases import assert_exact, slopes_data, study
 from tests.support import REFERENCE, real_data
 
 DATA = study(200, groups=25)
@@ -27,21 +30,6 @@ def on_a_grid(theta):
 
 def marginal(theta):
     return (logsumexp(on_a_grid(theta), axis=1) + np.log(GRID[1] - GRID[0])).sum()
-
-
-def slopes_data(cov, groups=40, visits=8, seed=1):
-    rng = np.random.default_rng(seed)
-    frame = pd.DataFrame(rng.normal(size=(groups * visits, 2)), columns=["x", "z"])
-    frame["id"] = np.repeat(np.arange(groups), visits)
-    u = rng.multivariate_normal(np.zeros(3), cov, groups)[frame["id"]]
-    t = (
-        0.2
-        + u[:, 0]
-        + (0.5 + u[:, 1]) * frame["x"]
-        + u[:, 2] * frame["z"]
-        + rng.normal(0, 0.4, len(u))
-    )
-    return frame.assign(t=t, y=expit(t))
 
 
 @pytest.mark.parametrize(("name", "term"), [("intercept", "1"), ("slope", "1 + LogT")])
@@ -102,18 +90,26 @@ def test_a_slope_variables_units_and_origin_change_nothing():
     assert after.llf == pytest.approx(before.llf, abs=1e-3)
 
 
-@pytest.mark.parametrize("model", [ps.ZOISRegression, ps.BetaRegression])
-def test_the_derivatives_are_those_of_the_value(model):
-    response = "ends" if model is ps.ZOISRegression else "grouped"
+@pytest.mark.parametrize(
+    ("model", "formula", "options"),
+    [
+        (ps.ZOISRegression, "ends ~ x + (1 + z | id) | z", {"link": "probit"}),
+        (ps.BetaRegression, "grouped ~ x + (1 + z | id) | z", {"link": "probit"}),
+        (ps.InflatedRegression, "ends ~ x + (1 | id) | (1 | id)", {"zero": "~ z + (1 | id)"}),
+        (ps.OrderedRegression, "ends ~ x + (1 | id) | (1 | id)", {"family": "simplex-t"}),
+        (ps.DirichletRegression, "a + b + c ~ x + (1 | id) | z", {}),
+    ],
+)
+def test_the_derivatives_are_those_of_the_value(model, formula, options):
     with pytest.warns(ps.ConvergenceWarning):
-        model = model(f"{response} ~ x + (1 + z | id) | z", DATA, link="probit")
-        fit = model.fit(priors="default", maxiter=2)
-    search = Search.of(fit._inference.problem, fit._inference.settings)
-    u = search.from_params(fit.params.to_numpy()) + 0.03
-    grid = search.adapt(u, 4, refinements=1)
-    point = search.evaluate(u, grid)[0]
-    slope = approx_fprime(u, lambda v: search.evaluate(v, grid)[0].value, centered=True)
-    bend = approx_fprime(u, lambda v: search.evaluate(v, grid)[0].gradient, centered=True)
+        fit = model(formula, DATA, **options).fit(priors="default", maxiter=2)._inference
+    coordinates = Coordinates(fit.problem, fit.settings, Effects.of(fit.problem))
+    search = QuadratureSearch(coordinates, Modes(coordinates))
+    u = coordinates.from_params(fit.theta) + 0.03
+    grid = search.adapt(u, (3,) * len(coordinates.effects.parts), refinements=1)
+    point = search.evaluate(u, grid).point
+    slope = approx_fprime(u, lambda v: search.evaluate(v, grid).point.value, centered=True)
+    bend = approx_fprime(u, lambda v: search.evaluate(v, grid).point.gradient, centered=True)
     np.testing.assert_allclose(point.gradient, slope, rtol=1e-5, atol=1e-6)
     np.testing.assert_allclose(point.information, -bend, rtol=1e-4, atol=1e-4)
 
@@ -196,14 +192,6 @@ def test_tests_influence_and_the_bootstrap():
     )
     assert fit.influence()["leverage"].sum() == pytest.approx(3)
     np.testing.assert_allclose(smaller.bootstrap(40, random_seed=1).bse, smaller.bse, rtol=0.4)
-
-
-@pytest.mark.parametrize(
-    "terms", ["(1 | id) + (1 | site)", "(1 | site/arm)", "1 | (1 | id)", "(x + z + w | id)"]
-)
-def test_other_structures_point_to_sample(terms):
-    with pytest.raises(ValueError, match=r"sample\(\)"):
-        ps.SimplexRegression(f"y ~ x + {terms}", DATA).fit()
 
 
 def test_group_terms_refuse_weights():

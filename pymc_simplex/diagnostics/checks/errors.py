@@ -36,9 +36,9 @@ def _remedy(evidence: Evidence) -> str:
 def understated(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Iterator[Item]:
     """The sandwich's error over the model's, for a predictor that is unrelated to everything.
 
-    With s, J and h the rows' scores, observed information and leverages, such a predictor's
-    coefficient has the variance Σs²/(ΣJ(1 − h))², in units of its own. The model reports
-    1/ΣR(1 − h), where R is the information that it uses. A right model has the ratio n/(n − k),
+    With s and J the rows' scores and observed information, and h their leverages under J, such a
+    predictor's coefficient has the variance Σs²/(ΣJ(1 − h))², in units of its own. The model gives
+    1/ΣR(1 − h), with h under the information R that it uses. A right model has the ratio n/(n − k),
     which is left to ``too_few``. With group effects, s² and J are averaged over those, and then
     agree under a right model (Louis 1982).
     """
@@ -46,11 +46,11 @@ def understated(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) ->
         return
     squares = []
     for own in scores:
-        reported = own.observed if evidence.is_observed else own.expected
-        kept = sample.counts * (1 - own.leverage)
+        observed = sample.counts @ (own.observed * (1 - own.observed_leverage))
+        expected = sample.counts @ (own.expected * (1 - own.leverage))
         share = 1 - (sample.counts @ own.leverage) / (sample.counts @ (own.expected > 0))
-        variance = (sample.counts @ own.square) / (kept @ own.observed) ** 2
-        squares.append(variance * (kept @ reported) * share)
+        variance = (sample.counts @ own.square) / observed**2
+        squares.append(variance * (observed if evidence.is_observed else expected) * share)
     factor = float(np.sqrt(np.mean(squares)))
     finding = (
         f"The standard errors are about {factor:.2g} times too small, so a test at 5% rejects a "
@@ -126,7 +126,7 @@ def too_few(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Ite
     problem, noun = evidence.problem, evidence.units.noun
     n, k = units_and_coefficients(problem, evidence.settings.free)
     if problem.blocks:
-        k = _between_groups(evidence)
+        n, k = _scarcest_groups(evidence)
         if k < 2 and not evidence.is_sandwich:
             return
     effective = min(_effective_rows(n, sample, own) for own in scores) if noun == "row" else n
@@ -194,10 +194,16 @@ def _effective_rows(n: int, sample: Sample, own: Scores) -> float:
     return float(1 / (1 / n + sample.counts @ noise**2 / total**2))
 
 
-def _between_groups(evidence: Evidence) -> int:
-    """The coefficients that are judged by the groups: constant within them, or with a slope."""
-    problem, units = evidence.problem, evidence.units
-    x = evidence.linear.matrices[evidence.mean_parts[0]]
-    means = units.totals(x) / units.totals(np.ones(len(x)))[:, None]
-    is_constant = np.abs(x - means[units.codes]).max(axis=0) <= 1e-9 * np.abs(x).max(axis=0)
-    return int(is_constant.sum()) + sum(t != "Intercept" for _, t in problem.blocks[0].effects)
+def _scarcest_groups(evidence: Evidence) -> tuple[int, int]:
+    """The groups of the factor that has fewest to spare, and the coefficients that they judge.
+
+    Those are constant within the groups, or have a slope in each.
+    """
+    x, found = evidence.linear.matrices[evidence.mean_parts[0]], []
+    for units, terms in evidence.mean_factors:
+        means = units.totals(x) / units.totals(np.ones(len(x)))[:, None]
+        is_constant = np.abs(x - means[units.codes]).max(axis=0) <= 1e-9 * np.abs(x).max(axis=0)
+        found.append((len(units.labels), int(is_constant.sum()) + len(terms - {"Intercept"})))
+    if evidence.is_sandwich or not found:
+        return len(evidence.units.labels), min(found, default=(0, 1))[1]
+    return min(found, key=lambda own: (own[1] < 2, _share(*own)))

@@ -11,6 +11,7 @@ from pymc_simplex.fitting.estimate import Settings
 from pymc_simplex.fitting.linear import Linear
 from pymc_simplex.fitting.sandwich import Units
 from pymc_simplex.problem.arrays import Problem
+from pymc_simplex.problem.effects import Effects
 
 #: How often a test may fail by chance alone, over all the terms that it covers.
 FALSE_ALARMS = 0.005
@@ -29,7 +30,9 @@ class Evidence:
     #: Whether the errors come from the observed information, and not the expected.
     is_observed: bool
     #: The variance that group effects leave in each row, along each of the mean's directions.
-    effect_variances: Array | None
+    effect_variances: Array | None = None
+    #: How many standard errors each parameter would move without Laplace's approximation.
+    laplace_shifts: Array | None = None
 
     @cached_property
     def linear(self) -> Linear:
@@ -39,10 +42,28 @@ class Evidence:
     def units(self) -> Units:
         return Units.of(self.problem)
 
-    @property
+    @cached_property
+    def effects(self) -> Effects:
+        return Effects.of(self.problem)
+
+    @cached_property
     def has_few_groups(self) -> bool:
-        """Whether a sandwich over the groups of a mixed model would have too few to go on."""
-        return bool(self.problem.blocks) and len(self.units.labels) < FEW
+        """Whether a mixed model has too few independent groups for a sandwich to go on."""
+        if not self.problem.blocks:
+            return False
+        return len(self.units.labels) < FEW or self.effects.outermost is None
+
+    @cached_property
+    def mean_factors(self) -> list[tuple[Units, set[str]]]:
+        """Each grouping factor of the mean, with the terms that vary over it."""
+        found: dict[str, tuple[Units, set[str]]] = {}
+        for block, codes in zip(self.problem.blocks, self.problem.rows.codes, strict=True):
+            if block.formula == "mean":
+                _, terms = found.setdefault(
+                    block.factor, (Units("group", codes, block.levels), set())
+                )
+                terms.update(term for _, term in block.effects)
+        return list(found.values())
 
     @property
     def cov_type(self) -> str:

@@ -10,6 +10,7 @@ from pymc_simplex._typing import Array, Predictors
 from pymc_simplex.diagnostics.checks.evidence import Evidence, ratio
 from pymc_simplex.fitting.sandwich import Units
 from pymc_simplex.numerics.covariance import whitening
+from pymc_simplex.numerics.newton import invert
 from pymc_simplex.numerics.quadrature import hermite_rule
 
 # With more rows, this many at even steps stand for the rest, beside the most extreme.
@@ -68,6 +69,8 @@ class Scores(NamedTuple):
     #: For each row and term, how far the coefficient moves for a unit of the row's score.
     gains: Array
     leverage: Array
+    #: By the observed information, under which an outlier can hold far more of a coefficient.
+    observed_leverage: Array
     residual: Array  #: The score in its own standard deviations.
 
 
@@ -87,14 +90,15 @@ def scores_of(evidence: Evidence, sample: Sample) -> list[Scores]:
         terms, rows = evidence.coefficients(part)
         residual = ratio(s, np.sqrt(i))
         x, i = evidence.linear.matrices[part][sample.positions], i * weights
-        if problem.blocks:
-            x = _within_groups(x, i, sample.units)
+        for units, _ in evidence.mean_factors:
+            x = _within_groups(x, i, units)
         white = whitening((x.T * (i * sample.counts)) @ x)
         x = x @ white
         leverage = i * np.einsum("ij,ij->i", x, x)
         gains = x @ (rows @ white).T
         s, square, j = s * weights, square * weights**2, j * weights
-        found.append(Scores(s, square, i, j, terms, gains, leverage, residual))
+        observed = j * np.einsum("ij,ij->i", x @ invert((x.T * (j * sample.counts)) @ x), x)
+        found.append(Scores(s, square, i, j, terms, gains, leverage, observed, residual))
     return found
 
 

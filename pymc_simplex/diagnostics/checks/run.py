@@ -3,6 +3,7 @@
 import numpy as np
 
 from pymc_simplex.diagnostics.checks import errors, means
+from pymc_simplex.diagnostics.checks.approximation import approximation
 from pymc_simplex.diagnostics.checks.evidence import Evidence
 from pymc_simplex.diagnostics.checks.handful import handful
 from pymc_simplex.diagnostics.checks.outcome import Check
@@ -15,6 +16,7 @@ def run_checks(evidence: Evidence) -> Check:
         scores = scores_of(evidence, sample)
         return Check(
             (
+                *approximation(evidence),
                 *means.bias(evidence),
                 *means.ends(evidence),
                 *errors.understated(evidence, sample, scores),

@@ -35,6 +35,7 @@ class LogisticNormal(Perturbed):
 
     key = title = "logistic-normal"
     meanings = {"mean": "mean log-ratio", "covariance": "of the log-ratios"}
+    normal_noise_part, is_normal = "covariance", True
 
     def __init__(self, components: Sequence[str], contrasts: Sequence[str], matrix: Any) -> None:
         super().__init__(components, contrasts, matrix)
@@ -86,6 +87,18 @@ class LogisticNormal(Perturbed):
             for a, b in combinations_with_replacement(range(self.dimension), 2)
         }
         return Derivatives(loglik, score, information)
+
+    def row_derivatives(self, y: Array, eta: Predictors) -> Derivatives:
+        """The constants' scores are quadratic in e, and a unit of η lowers e by S⁻¹."""
+        terms = self.derivatives(y, eta, "observed")
+        sd, _, precision, errors, scores, _ = self._standardised(y, eta)
+        (j, k), information = correlations.upper(self.dimension), dict(terms.information)
+        for a, (part, unit) in enumerate(zip(self.parts, np.eye(self.dimension), strict=True)):
+            by_sd = (precision[a] * errors + scores * unit) / sd
+            by_correlation = precision[a, j] * scores[:, k] + scores[:, j] * precision[a, k]
+            columns = np.concatenate([by_sd, by_correlation], axis=-1).T / sd[0, a]
+            information.update(zip(((part, c.name) for c in self.constants), columns, strict=True))
+        return terms._replace(information=information)
 
     def constants_information(
         self,

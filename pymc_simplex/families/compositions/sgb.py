@@ -1,6 +1,7 @@
 """The simplicial generalized beta family, for compositions."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +9,10 @@ from scipy import special
 
 from pymc_simplex._typing import Array, Label, Predictors, Tensor
 from pymc_simplex.families.base import Quantity
+from pymc_simplex.families.compositions.base import softmax
 from pymc_simplex.families.compositions.perturbed import Perturbed
 from pymc_simplex.families.constants import Constant, Log
-from pymc_simplex.families.derivatives import Curvature, Derivatives
+from pymc_simplex.families.derivatives import Curvature, Derivatives, automatic_slopes
 from pymc_simplex.families.proportions.beta import beta_log_tails
 from pymc_simplex.stats import sgb_kernels as kernels
 
@@ -95,13 +97,24 @@ class SGB(Perturbed):
     def derivatives(
         self, y: Array, eta: Predictors, curvature: Curvature = "expected"
     ) -> Derivatives:
-        a, _, p = self.parameters(eta)
+        return self._contrast_derivatives(y, eta, curvature)._replace(loglik=self.loglik(y, eta))
+
+    def _contrast_derivatives(self, y: Array, eta: Predictors, curvature: Curvature) -> Derivatives:
+        """Without the log-likelihood, whose stable form takes no dual numbers."""
+        a, log_b, p = self.parameters(eta)
         a, total = a[..., None], p.sum(axis=-1, keepdims=True)
-        z = self.z_transform(y, eta)
+        z = softmax(a * (np.log(y) - log_b))
         score = self.in_contrasts(a * (total * z - p))
         shares = z if curvature == "observed" else np.broadcast_to(p / total, z.shape)
         size = a**2 * total * (1 if curvature == "observed" else total / (total + 1))
-        return Derivatives(self.loglik(y, eta), score, self.scatter(size * shares, shares))
+        return Derivatives(np.zeros(0), score, self.scatter(size * shares, shares))
+
+    def third_derivatives(
+        self, y: Array, eta: Predictors, parts: Sequence[str]
+    ) -> tuple[Derivatives, dict[str, Derivatives]]:
+        observed = partial(self._contrast_derivatives, y, curvature="observed")
+        slopes = {part: automatic_slopes(observed, eta, part)[1] for part in parts}
+        return self.row_derivatives(y, eta), slopes
 
     def shape_derivatives(self, y: Array, eta: Predictors, weights: Array) -> ShapeDerivatives:
         """Exact derivatives that involve the shapes, at one value of the parameters."""
