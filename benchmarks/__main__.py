@@ -5,7 +5,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-from benchmarks import distribution, findings, fits, sampling, scaling
+from benchmarks import distribution, findings, fits, mixed, sampling, scaling
 
 COMPARISONS = {
     "large": fits.large,
@@ -13,12 +13,13 @@ COMPARISONS = {
     "bootstrap": fits.bootstrap,
     "many": fits.many,
     "repeated": fits.repeated,
+    "mixed": mixed.against_glmmtmb,
     "effects": findings.effects,
     "nuts": sampling.efficiency,
     "fresh": sampling.fresh_process,
     "distribution": distribution.functions,
 }
-GROWTH = {"scaling": scaling.growth, "compositions": scaling.compositions}
+GROWTH = {"scaling": scaling.growth, "groups": scaling.groups, "compositions": scaling.compositions}
 HEADERS = {
     "| Work | Ours | Baseline | Times better | Target | |\n|---|--:|--:|--:|--:|---|": COMPARISONS,
     "| Work | Time | At ten times | Time grows | Memory grows |\n|---|--:|--:|--:|--:|": GROWTH,

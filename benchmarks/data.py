@@ -52,6 +52,21 @@ def panel(clusters: int, visits: int = 10) -> pd.DataFrame:
     return frame.assign(id=group, time=time, y=y, inflated=inflated, a=a, b=b, c=c)
 
 
+def grouped(groups: int) -> pd.DataFrame:
+    """Beta responses in groups ``g`` of ten, crossed with 200 of ``h``, and nested in ``top``."""
+    rng, n = np.random.default_rng(5), 10 * groups
+    g, h, x = np.arange(n) % groups, rng.integers(200, size=n), rng.standard_normal(n)
+    own = rng.multivariate_normal([0, 0], [[0.25, 0.04], [0.04, 0.09]], groups)[g]
+    others = {
+        "slopes": own[:, 1] * x,
+        "crossed": rng.normal(0, 0.3, 200)[h],
+        "nested": rng.normal(0, 0.3, groups)[g // 2],
+    }
+    means = {name: expit(0.3 + 0.4 * x + own[:, 0] + other) for name, other in others.items()}
+    responses = {name: rng.beta(20 * mu, 20 * (1 - mu)) for name, mu in means.items()}
+    return pd.DataFrame({"x": x, "g": g, "h": h, "top": g // 2, **responses})
+
+
 def composition(rows: int, parts: int) -> pd.DataFrame:
     """Dirichlet shares u0, u1, … that depend on three predictors."""
     rng = np.random.default_rng(0)

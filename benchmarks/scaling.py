@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import pymc_simplex as ps
-from benchmarks import data
+from benchmarks import data, mixed
 from benchmarks.measure import peak_bytes, seconds, timed
 from benchmarks.trust import FOR_SHARES
 from pymc_simplex.sampling.log_posterior import compiled_target, has_plain_target, plain_target
@@ -57,6 +57,18 @@ def compositions() -> Iterator[str]:
     for name, model in FOR_SHARES.items():
         calls = (partial(_fit, partial(model, formula), frame) for frame in frames)
         yield _line(f"{name}, 30 parts and 10,000 rows: `fit`", *calls, repeats=1)
+
+
+def groups() -> Iterator[str]:
+    frames = [data.grouped(size) for size in (1000, 10_000)]
+    nested = "nested ~ x + (1 | top/g)"
+    for name, formula in {
+        "Slope": mixed.SLOPES,
+        "Crossed": mixed.CROSSED,
+        "Nested": nested,
+    }.items():
+        calls = (partial(mixed.fit, formula, frame, "laplace") for frame in frames)
+        yield _line(f"{name}, 10,000 rows in 1,000 groups: `fit` by Laplace", *calls)
 
 
 def growth() -> Iterator[str]:

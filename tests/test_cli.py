@@ -168,7 +168,7 @@ def test_a_fit_that_stops_early_says_so(run):
         ("fit d.csv g~x", "Convert it. Rows are counted from 1"),
         ("fit d.csv ends~x", "(--model inflated or --model zois) or the quasi-beta model"),
         ("fit d.csv s1+s2~x", "or --model dirichlet;"),
-        ("fit d.csv 'y ~ (1 | id) + (1 | g)'", "Use --bayes for"),
+        ("fit d.csv 'y ~ (1 | id) + (1 | g)' --integration quadrature", "Use --integration 'lap"),
         ("fit d.csv y~x --link logti", "--link must be one of"),
         ("fit d.csv y~x --cov-type hc3", "--cov-type must be one of"),
         ("fit d.csv y~x --maxiter 0", "--maxiter must be"),

@@ -36,6 +36,8 @@ class Linear:
     constraints: Constraints | None
     constant: frozenset[str]  #: The predictors, but for those of location, that are an intercept.
     reconciled: Callable[[Array], Array]  #: Makes a guess agree with the fixed and start values.
+    #: The constants that the family's score leaves out, as predictors, if they are fixed.
+    held: Mapping[str, Array]
     _products: dict[tuple[int, int], Array] = field(default_factory=dict)
 
     @classmethod
@@ -72,6 +74,8 @@ class Linear:
             if matrices[name].size
             and (name not in problem.family.parts or problem.terms[name] == ("Intercept",))
         )
+        given = problem.constant_predictors(settings.fixed).items()
+        held = {name: own for name, own in given if name not in names and np.isfinite(own).all()}
         return cls(
             matrices,
             offsets,
@@ -83,6 +87,7 @@ class Linear:
             kept if kept.present.any() else None,
             constant,
             partial(problem.reconciled, given=~free | ~np.isnan(settings.start)),
+            held,
         )
 
     @property
@@ -100,7 +105,7 @@ class Linear:
         self, z: Array, rows: Array | slice = EVERY_ROW, *, compact: bool = False
     ) -> dict[str, Array]:
         """Each part's predictor. If ``compact``, a constant one is not repeated for every row."""
-        eta = {}
+        eta = dict(self.held)
         for part, own in self.slices.items():
             matrix = self.matrices[part][rows]
             if compact and part in self.constant:

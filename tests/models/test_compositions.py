@@ -308,9 +308,11 @@ def test_a_comparison_fits_every_family_to_the_same_rows_and_clusters_the_groups
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ps.ConvergenceWarning)
         found = ps.compare_families(f"{FORMULA} | z", data)
+        fits = ps.compare_families(f"{FORMULA} + (1 | id)", DATA).fits
     assert {fit.nobs for fit in found.fits.values()} == {115}
     assert "z" in found.fits["dirichlet"].params["precision"]
-    best = ps.compare_families(f"{FORMULA} + (1 | id)", DATA).fits["fractional multinomial"]
+    assert set(fits) == {"dirichlet", "logistic-normal", "fractional multinomial"}
+    best = fits["fractional multinomial"]
     assert best.bse.equals(Fractional(FORMULA, DATA, cluster="id").fit(cov_type="bias_reduced").bse)
 
 

@@ -262,8 +262,13 @@ def test_the_error_of_nested_factors_is_found_too():
     exact = logsumexp(inner.reshape(30, 5, -1).sum(axis=1) + weights, axis=1).sum()
     exact += ps.SimplexRegression("y ~ x", data[data["y"] > 0]).fit().llf
     assert fit._inference.llf_error == pytest.approx(exact - fit.llf, rel=0.3)
-    with pytest.warns(ps.MisfitWarning, match="this statistic"):
-        fit.lr_test(ps.ZOISRegression("y ~ x", data, zero="~ (1 | g)").fit(integration="auto"))
+
+
+def test_a_likelihood_ratio_says_when_the_approximation_distorts_it():
+    data, terms = real_data("retinal"), "LogT + LogT2 + (1 | ID)"
+    large = ps.SimplexRegression(f"Gas ~ Level + {terms}", data).fit(integration="laplace")
+    with pytest.warns(ps.MisfitWarning, match=r"this statistic, .* about 4\.\d too high"):
+        large.lr_test(ps.SimplexRegression(f"Gas ~ {terms}", data).fit())
 
 
 def test_groups_that_differ_in_their_zeros_are_not_to_be_dropped():

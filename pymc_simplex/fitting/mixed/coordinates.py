@@ -98,9 +98,7 @@ class Coordinates:
     def model(self, u: Array) -> tuple[dict[str, Array], Scaled]:
         """The predictors without the effects, and the design of those."""
         z, entries = np.split(self.natural(u), [self.linear.size])
-        # Constants that the family's score leaves out are held.
-        held = self.problem.constant_predictors(self.settings.fixed)
-        fixed = {**held, **self.linear.predictors(z, compact=True)}
+        fixed = self.linear.predictors(z, compact=True)
         return fixed, Scaled(self.effects, entries.reshape(len(self.effects.parts), -1))
 
     def natural_gradient(self, integral: Integral) -> Array:

@@ -126,8 +126,8 @@ class Likelihood:
                 c.name: c.link.forward(np.full((len(z), 1), c.start)) for c in family.constants
             }
             levels.update(family.start_levels(self.y, linear.predictors(z, compact=True), average))
-            for name, level in levels.items():
-                z[:, linear.slices[name]] = linear.level(name, np.clip(level, -60, 60))
+            for name in levels.keys() - linear.held.keys():
+                z[:, linear.slices[name]] = linear.level(name, np.clip(levels[name], -60, 60))
         return linear.from_params(self.settings.first_guess(linear.to_params(z)))
 
     def maximise(self, start: Array | None = None) -> Ascent:

@@ -93,6 +93,19 @@ def _clustered(data):
     return model.fit(cov_type="bias_reduced")
 
 
+def _crossed(data):
+    return ps.BetaRegression("clustered ~ x + (1 | id) + (1 | g)", data).fit()
+
+
+def _groups_in_two_parts(data):
+    return ps.SimplexRegression("clustered ~ x + (1 | id) | (1 | id)", data).fit()
+
+
+def _mixed_dirichlet(data):
+    model = ps.DirichletRegression("clustered + s1 + s2 ~ x + (1 | id)", data)
+    return model.fit(integration="laplace")
+
+
 def _moderated(data):
     return ps.fit_many(data[["y", "clustered", "s1"]], "~ x", data, family="beta", moderate=True)
 
@@ -123,6 +136,9 @@ RESULTS = {
     "logistic_normal": (lambda data: _logistic_normal(data).fit(), True),
     "fractional_multinomial": (_fractional_multinomial, True),
     "logistic_normal_posterior": (lambda data: _logistic_normal(data).sample(**TINY), True),
+    "crossed": (_crossed, True),
+    "groups_in_two_parts": (_groups_in_two_parts, True),
+    "mixed_dirichlet": (_mixed_dirichlet, True),
     "moderated": (_moderated, False),
     "mm": (lambda data: ps.fit_mm(data.ends), False),
     "bootstrap": (lambda data: _zois(data).fit().bootstrap(10, random_seed=1), False),
