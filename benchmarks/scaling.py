@@ -10,7 +10,7 @@ import pymc_simplex as ps
 from benchmarks import data, mixed
 from benchmarks.measure import peak_bytes, seconds, timed
 from benchmarks.trust import FOR_SHARES
-from pymc_simplex.sampling.log_posterior import compiled_target, has_plain_target, plain_target
+from pymc_simplex.sampling.log_posterior import LogPosterior
 
 CLUSTERS = 2000
 X = data.terms(3)
@@ -41,11 +41,7 @@ def _fit(make: Callable[[Any], Any], frame: Any) -> None:
 
 
 def _gradient(model: Any) -> Callable[[], Any]:
-    prior = model._joint_prior("default", None)
-    if has_plain_target(prior):
-        target = plain_target(prior)
-    else:
-        target = compiled_target(prior, model._spec.names)
+    target = LogPosterior(model._joint_prior("default", None))
     call = partial(target.density, np.zeros(target.size))
     call()
     return call

@@ -18,6 +18,7 @@ from pymc_simplex.families.derivatives import (
     Information,
     automatic_slopes,
 )
+from pymc_simplex.families.terms import Term
 
 #: Takes values for each row, and gives each response's weighted mean with the rows' axis kept.
 Average = Callable[[Array], Array]
@@ -306,6 +307,22 @@ class Distribution(Family):
     @abstractmethod
     def prior_scales(self, part: str) -> PriorScales:
         """The sizes behind the part's default priors."""
+
+    def terms(self, y: Array) -> list[Term]:
+        """The log-likelihood for the sampler. This default is slower than a compiled kernel."""
+        names = [constant.name for constant in self.constants]
+
+        def kernel(
+            _: Array, weights: Array, eta: Array, constants: Array, score: Array, by_constant: Array
+        ) -> float:
+            given = dict(zip(self.predictors, [*eta, *constants[:, None]], strict=True))
+            with np.errstate(all="ignore"):
+                found = self.derivatives(y, given, "none").weighted(weights)
+            score[:] = [found.score[part] for part in self.parts]
+            by_constant += [found.score[name].sum() for name in names]
+            return float(found.loglik.sum())
+
+        return [Term(kernel, np.empty((0, len(y))), self.parts, names, is_compiled=False)]
 
     def log_base(self, y: Array) -> Array | float:
         """The term of the log-likelihood in y alone, which iterations need not recompute."""

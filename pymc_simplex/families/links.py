@@ -11,6 +11,7 @@ from scipy import special
 
 from pymc_simplex._typing import Array, Tensor
 from pymc_simplex.errors import check_choice
+from pymc_simplex.families.terms import Kernel
 
 
 class Link(ABC):
@@ -35,6 +36,13 @@ class Link(ABC):
     @abstractmethod
     def _log_density(self, eta: Array) -> tuple[Array, Array]:
         """log f(η) and its derivative."""
+
+    @property
+    def kernel(self) -> Kernel | None:
+        """``log_odds`` and its slope for compiled code. The logit needs none."""
+        from pymc_simplex.families.kernels import links
+
+        return None if self.name == "logit" else getattr(links, self.name)
 
     def working(self, y: Array) -> Array:
         """The response on the predictor's scale, tame enough for least squares to give a start."""

@@ -7,7 +7,7 @@ square root of that fall is close to linear (Bates and Watts 1988), so few refit
 from functools import cache
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from pymc_simplex._typing import Array
 from pymc_simplex.fitting.estimate import Settings
@@ -35,6 +35,8 @@ def profile_interval(
     level: float,
 ) -> list[float]:
     """The limits, which are NaN where a refit failed. ``step`` is a guess at their distance."""
+    from scipy import optimize
+
     start, (low, high) = np.nan_to_num(theta), problem.limits(problem.labels[position])
     top, critical = (
         estimator.highest(problem, settings.starting_at(start))[1],

@@ -1,18 +1,20 @@
 """A normal approximation to the group effects, given everything that is sampled before them.
 
-Expand each row's log-likelihood to second order round the joint mode η̂, with score g and
-information W. A row's predictor is r + zᵀu, where u is its group's effects and r is the rest. Then
-the group's likelihood is exp(hᵀu − ½uᵀAu), a normal density in *information form*, with
+Expand each row's log-likelihood to second order round the joint mode, with information W. A group's
+likelihood is then exp(hᵀu − ½uᵀAu) in its effects u, a normal density in *information form*, with
+A = Σ zWzᵀ. Under the prior N(0, Σ), u has the precision P = A + Σ⁻¹ and the mean P⁻¹h.
 
-    A = Σ zWzᵀ    and    h = Σ z(g + Wη̂) − Σ zW·r.
+At the mode that mean must be û, and it must follow the straightened parameters s as the joint mode
+does, by R·ds. An earlier block's effects u′ lower h by S·du′, where S = Σ zWz′ᵀ, and themselves
+follow s by R′. So
 
-Under the prior N(0, Σ), u given the rest is normal with precision P = A + Σ⁻¹ and mean P⁻¹h.
-Since h is linear in r, the sampler's coordinates for u can follow r at little cost.
+    h = Pû + (PR + ΣSR′)(s − ŝ) − ΣS(u′ − û′).
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from pymc_simplex._typing import Array
 from pymc_simplex.families.derivatives import Derivatives
@@ -23,13 +25,13 @@ from pymc_simplex.sampling.mode import JointMode
 
 
 class InformationForm(NamedTuple):
-    """A and h for each group of a block: h = constant − Σ slopes · r + correction · s."""
+    """A and h for each group of a block. h is flat, group after group, and linear in the rest."""
 
     information: Array  #: A, shaped ``(groups, effects, effects)``.
-    constant: Array  #: ``(groups, effects)``
-    slopes: dict[tuple[int, str], Array]  #: zW for an effect and a part: a weight for each row.
-    #: With crossed factors: a slope in each straightened parameter s, along a last axis.
-    correction: Array | None = None
+    constant: Array
+    by_parameter: Array
+    #: By earlier block, the entries of −S: their rows, their columns and their values.
+    by_effect: dict[int, tuple[Array, Array, Array]]
 
 
 def information_forms(
@@ -39,29 +41,50 @@ def information_forms(
 
     ``centre`` is the mode of the straightened parameters, which are sampled in this ``order``.
     """
-    return _corrected(problem, mode, _one_by_one(problem, mode.theta, mode.effects), centre, order)
-
-
-def _one_by_one(problem: Problem, theta: Array, effects: list[Array]) -> dict[int, InformationForm]:
-    eta, shift = problem.predictors(theta, effects=effects), problem.location_shift(theta)
-    terms = problem.family.derivatives(problem.y, eta)
-    order = sorted(range(len(problem.blocks)), key=lambda k: len(problem.blocks[k].levels))
+    terms = problem.family.derivatives(
+        problem.y, problem.predictors(mode.theta, effects=mode.effects)
+    )
+    blocks = sorted(range(len(problem.blocks)), key=lambda k: len(problem.blocks[k].levels))
+    # The responses are slopes in θ, which for a constant is on another scale than s.
+    responses = [
+        own[..., order] * ~np.isin(order, list(problem.constants)) for own in mode.responses
+    ]
     forms = {}
-    for place, index in enumerate(order):
-        block, z = problem.blocks[index], problem.rows.loadings[index]
+    for place, index in enumerate(blocks):
+        block, size = problem.blocks[index], mode.effects[index].size
         weight = terms.information[block.parts[0], block.parts[0]]
-        share = _share(problem, theta, index, order[place + 1 :], weight)
-        slopes, constant = {}, np.empty(effects[index].shape)
-        for k, (own, _) in enumerate(block.effects):
-            by_row = share * z[:, k] * terms.score[own]
-            for part in block.parts:
-                if (pair := terms.pair(own, part)) is not None:
-                    slopes[k, part] = share * z[:, k] * pair
-                    by_row += slopes[k, part] * (eta[part] + shift.get(part, 0.0))
-            constant[:, k] = np.bincount(problem.rows.codes[index], by_row)
+        share = _share(problem, mode.theta, index, blocks[place + 1 :], weight)
         information = _group_information(problem, index, terms, share)
-        forms[index] = InformationForm(information, constant, slopes)
+        precision = information + invert(effect_covariance(problem, block, mode.theta))
+        constant = (precision @ mode.effects[index][..., None]).ravel()
+        by_parameter, by_effect = (precision @ responses[index]).reshape(size, len(order)), {}
+        for other in blocks[:place]:
+            s = _coupling(problem, index, other, terms, share)
+            if s.nnz:
+                constant += s @ mode.effects[other].ravel()
+                by_parameter += s @ responses[other].reshape(s.shape[1], len(order))
+                by_effect[other] = s.row, s.col, -s.data
+        constant -= by_parameter @ centre[order]
+        forms[index] = InformationForm(information, constant, by_parameter, by_effect)
     return forms
+
+
+def _coupling(
+    problem: Problem, index: int, other: int, terms: Derivatives, share: Array
+) -> sparse.coo_array:
+    """S, between two blocks."""
+    a, b = problem.blocks[index], problem.blocks[other]
+    (z, codes), (other_z, other_codes) = (
+        (problem.rows.loadings[i], problem.rows.codes[i]) for i in (index, other)
+    )
+    total = sparse.csr_array((len(a.levels) * len(a.effects), len(b.levels) * len(b.effects)))
+    for j, k in np.ndindex(len(a.effects), len(b.effects)):
+        if (weight := terms.pair(a.effects[j][0], b.effects[k][0])) is not None:
+            where = codes * len(a.effects) + j, other_codes * len(b.effects) + k
+            total += sparse.csr_array(
+                (share * weight * z[:, j] * other_z[:, k], where), total.shape
+            )
+    return total.tocoo()
 
 
 def _group_information(problem: Problem, index: int, terms: Derivatives, share: Array) -> Array:
@@ -71,38 +94,6 @@ def _group_information(problem: Problem, index: int, terms: Derivatives, share: 
         if (weight := terms.pair(block.effects[j][0], block.effects[k][0])) is not None:
             information[:, j, k] = np.bincount(codes, share * weight * z[:, j] * z[:, k])
     return information
-
-
-def _corrected(
-    problem: Problem,
-    mode: JointMode,
-    forms: dict[int, InformationForm],
-    centre: Array,
-    order: Array,
-) -> dict[int, InformationForm]:
-    """Make all but the last block follow the coefficients as the joint mode does.
-
-    On its own a block would absorb all of a shift in the intercept, which crossed factors share.
-    The joint mode moves u by R·dθ, which needs dh = PR·dθ. The slopes supply −Σ zW·dr of that,
-    and the correction is the remainder.
-    """
-    rows, identity = problem.rows, np.eye(len(mode.theta))
-    # dr/dθ for each part.
-    moves = {part: x @ identity[problem.slices[part]] for part, x in rows.matrices.items()}
-    for index in list(forms)[:-1]:
-        form, block, codes = forms[index], problem.blocks[index], rows.codes[index]
-        precision = form.information + invert(effect_covariance(problem, block, mode.theta))
-        correction = precision @ mode.responses[index]
-        for (k, part), slope in form.slopes.items():
-            np.add.at(correction[:, k], codes, slope[:, None] * moves[part])
-        for k, (part, _) in enumerate(block.effects):
-            moves[part] += mode.responses[index][codes, k] * rows.loadings[index][:, k, None]
-        # The responses are slopes in θ, which for a constant is on another scale than s.
-        correction[..., list(problem.constants)] = 0.0
-        correction = correction[..., order]
-        constant = form.constant - correction @ centre[order]
-        forms[index] = form._replace(constant=constant, correction=correction)
-    return forms
 
 
 def _share(problem: Problem, theta: Array, index: int, later: list[int], weight: Array) -> Array:

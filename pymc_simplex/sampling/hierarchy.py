@@ -1,7 +1,6 @@
-"""Group effects, and their standard deviations and correlations, as PyMC variables."""
+"""Group effects, and their standard deviations and correlations, as unknowns."""
 
 import numpy as np
-import pytensor.tensor as pt
 
 from pymc_simplex._typing import Array, Tensor
 from pymc_simplex.numerics import small_matrices as algebra
@@ -16,20 +15,20 @@ from pymc_simplex.problem.group_covariance import (
     report,
 )
 from pymc_simplex.sampling.conditional_effects import InformationForm
-from pymc_simplex.sampling.latent import Latent, data, prior_logp
+from pymc_simplex.sampling.unknown import Backend, Unknown
 
 
-class GroupParameters(Latent):
+class GroupParameters(Unknown):
     """The ``group`` part, sampled as log standard deviations and artanh partial correlations."""
 
-    def __init__(self, prior: JointPrior, theta: Array) -> None:
+    def __init__(self, on: Backend, prior: JointPrior, theta: Array) -> None:
         problem = prior.problem
         self.prior, self.start = prior, problem.slices["group"].start
         self.spreads = [
             s for k in range(len(problem.blocks)) for s in Spread.all_of(problem, k, prior.fixed)
         ]
-        super().__init__((len(problem.terms["group"]),), (int(prior.free[self.start :].sum()),))
-        self.centre = self.keep(self._coordinates(theta[self.start :], np))
+        super().__init__(on, (len(problem.terms["group"]),), (int(prior.free[self.start :].sum()),))
+        self.centre = self._coordinates(theta[self.start :], np)
         # About the posterior standard deviation, with few groups or little information in each.
         self.scale = np.float64(0.3)
 
@@ -49,18 +48,18 @@ class GroupParameters(Latent):
         for spread in self.spreads:
             for i in spread.positions[: spread.size]:
                 if prior.free[i]:
-                    total += prior_logp(prior.listed[i], value[i - self.start])
+                    total += self.on.log_prior(prior.listed[i], value[i - self.start])
         for size, positions, eta in prior.correlated:
             matrix = correlation_matrix([value[i - self.start] for i in positions], size)
             lower = algebra.cholesky(matrix)
-            total += 2 * (eta - 1) * sum(pt.log(lower[k][k]) for k in range(1, size))
+            total += 2 * (eta - 1) * sum(self.xp.log(lower[k][k]) for k in range(1, size))
         return total
 
     def draw(self, rng: np.random.Generator) -> Array:  # type: ignore[override]
         return self.prior.draw_part("group", rng, 1, 0.0)[0]
 
     def whiten(self, value: Tensor) -> Tensor:
-        return (self._coordinates(value, pt) - self.centre) / self.scale
+        return (self._coordinates(value, self.xp) - self.centre) / self.scale
 
     def colour(self, white: Tensor) -> tuple[Tensor, Tensor]:
         x = self.centre + self.scale * white
@@ -68,38 +67,38 @@ class GroupParameters(Latent):
         values, log_jacobian = [], np.float64(0)
         for spread in self.spreads:
             q, own = spread.size, [next(free) for _ in range(spread.free.sum())]
-            sds, partials = spread.standardised(own, pt.exp, lambda a: (pt.tanh(a), 1 / pt.cosh(a)))
+            sds, partials = spread.standardised(
+                own, self.xp.exp, lambda a: (self.xp.tanh(a), 1 / self.xp.cosh(a))
+            )
             reported = (
                 report(spread.factor(sds, partials)) if q > 1 else [sds[0] * spread.basis[0, 0]]
             )
             values += reported
             # Through the covariance matrix, which is linear in the standardised one, and whose
             # Jacobian in (sds, correlations) is proportional to Π sd^q.
-            log_jacobian += sum(pt.log(sd) for sd in sds)
+            log_jacobian += sum(self.xp.log(sd) for sd in sds)
             if q > 1:
-                log_jacobian += q * sum(pt.log(a / b) for a, b in zip(sds, reported, strict=False))
+                log_jacobian += q * sum(
+                    self.xp.log(a / b) for a, b in zip(sds, reported, strict=False)
+                )
             for (i, _), (_, cosine) in zip(algebra.pairs(q), partials, strict=True):
-                log_jacobian += (q - i) * pt.log(cosine)
-        return pt.stack(values), log_jacobian
+                log_jacobian += (q - i) * self.xp.log(cosine)
+        return self.xp.stack(values), log_jacobian
 
 
-class Effects(Latent):
-    """One block's effects. Parents: the ``group`` part, the constant in h, and each predictor.
+class GroupEffects(Unknown):
+    """One block's effects. Parents: the ``group`` part, and h of their information form.
 
     The sampler moves each group's effects relative to a normal approximation of their conditional
     posterior. That is the non-centred form for a group with few rows, the centred one for a group
     with many, and it also removes their dependence on the coefficients.
     """
 
-    def __init__(self, problem: Problem, index: int, form: InformationForm) -> None:
+    def __init__(self, on: Backend, problem: Problem, index: int, form: InformationForm) -> None:
         self.problem, self.block = problem, problem.blocks[index]
-        super().__init__(form.constant.shape, form.constant.shape)
-        self.codes = self.keep(problem.rows.codes[index])
+        super().__init__(on, form.information.shape[:2], form.information.shape[:2])
         size = self.shape[1]
-        self.information = [
-            [self.keep(form.information[:, j, k]) for k in range(j + 1)] for j in range(size)
-        ]
-        self.slopes = {key: self.keep(slope) for key, slope in form.slopes.items()}
+        self.information = [[form.information[:, j, k] for k in range(j + 1)] for j in range(size)]
 
     def _columns(self, matrix: Tensor) -> list[Tensor]:
         return [matrix[:, k] for k in range(self.shape[1])]
@@ -117,16 +116,14 @@ class Effects(Latent):
     def logp(self, value: Tensor, group: Tensor, *given: Tensor) -> Tensor:
         factor = self._factor(group)
         white = algebra.solve_lower(factor, self._columns(value))
-        log_scales = sum(pt.log(row[k] * np.sqrt(2 * np.pi)) for k, row in enumerate(factor))
-        return -0.5 * pt.sum(algebra.dot(white, white)) - data(float(self.shape[0])) * log_scales
+        log_scales = sum(self.xp.log(row[k] * np.sqrt(2 * np.pi)) for k, row in enumerate(factor))
+        return -0.5 * algebra.dot(white, white).sum() - np.float64(self.shape[0]) * log_scales
 
     def draw(self, rng: np.random.Generator, group: Array, *given: Array) -> Array:  # type: ignore[override]
         theta = np.concatenate([np.zeros(self.problem.slices["group"].start), group])
         return draw_effects(self.problem, self.block, theta, rng)
 
-    def _conditional(
-        self, group: Tensor, constants: Tensor, *eta: Tensor
-    ) -> tuple[Matrix, list[Tensor]]:
+    def _conditional(self, group: Tensor, h: Tensor) -> tuple[Matrix, list[Tensor]]:
         """The Cholesky factor C of each group's precision, and Cᵀ times its mean."""
         factor, size = self._factor(group), self.shape[1]
         columns = [
@@ -139,22 +136,15 @@ class Effects(Latent):
                 for j, row in enumerate(self.information)
             ]
         )
-        predictors = dict(zip(self.block.parts, eta, strict=True))
-        linear_terms = []
-        for k, constant in enumerate(self._columns(constants)):
-            rows = sum(
-                slope * predictors[part] for (j, part), slope in self.slopes.items() if j == k
-            )
-            linear_terms.append(pt.inc_subtensor(constant[self.codes], -rows))
-        return root, algebra.solve_lower(root, linear_terms)
+        return root, algebra.solve_lower(root, self._columns(h))
 
     def colour(self, white: Tensor, group: Tensor, *given: Tensor) -> tuple[Tensor, Tensor]:
         root, centre = self._conditional(group, *given)
         shifted = [z + c for z, c in zip(self._columns(white), centre, strict=True)]
-        log_jacobian = -pt.sum(sum(pt.log(row[k]) for k, row in enumerate(root)))
-        return pt.stack(algebra.solve_upper(root, shifted), axis=1), log_jacobian
+        log_jacobian = -sum(self.xp.log(row[k]).sum() for k, row in enumerate(root))
+        return self.xp.stack(algebra.solve_upper(root, shifted), axis=1), log_jacobian
 
     def whiten(self, value: Tensor, group: Tensor, *given: Tensor) -> Tensor:
         root, centre = self._conditional(group, *given)
         scaled = algebra.times([self._columns(value)], algebra.transpose(root))[0]
-        return pt.stack([x - c for x, c in zip(scaled, centre, strict=True)], axis=1)
+        return self.xp.stack([x - c for x, c in zip(scaled, centre, strict=True)], axis=1)

@@ -1,34 +1,106 @@
-"""A log posterior in whitened coordinates, as a plain function that nutpie can call.
+"""A model's log posterior in whitened coordinates, laid out for the compiled code to replay."""
 
-nutpie's own compilation of a PyMC model is never cached, and takes far longer than sampling small
-data does. Both routes here avoid it.
-"""
-
-import warnings
-from collections.abc import Callable
-from dataclasses import replace
-from threading import Lock
-from typing import NamedTuple
+import ctypes
+import hashlib
+import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from pymc_simplex._typing import Array
-from pymc_simplex.families import Constant
-from pymc_simplex.fitting.estimate import Settings
-from pymc_simplex.fitting.scoring.likelihood import Likelihood
-from pymc_simplex.numerics import correlations
-from pymc_simplex.numerics.newton import Point
-from pymc_simplex.priors.defaults import FLAT
-from pymc_simplex.priors.densities import Density
+from pymc_simplex._typing import Array, Tensor
+from pymc_simplex.families.terms import Term
+from pymc_simplex.numerics import tape as recording
+from pymc_simplex.numerics.tape import Tape
+from pymc_simplex.priors.densities import Laplace
 from pymc_simplex.priors.joint import JointPrior
-from pymc_simplex.problem.names import Names
-from pymc_simplex.sampling.whitening import approximate, cholesky
+from pymc_simplex.priors.prior import Prior, density_of
+from pymc_simplex.problem.arrays import Problem
+from pymc_simplex.sampling import replay
+from pymc_simplex.sampling.assembly import Values, assemble
+from pymc_simplex.sampling.unknown import Unknown
+from pymc_simplex.sampling.whitening import approximate
+
+# The most rows in a tile. With a dozen columns, they fit in the fastest cache.
+_TILE = 256
 
 
-class Target(NamedTuple):
-    size: int
-    density: Callable[[Array], tuple[float, Array]]  #: The log density and its gradient.
-    values: Callable[[Array], Array]  #: The user's variables, flat, in the order of ``Names``.
+class _Recorder:
+    """The backend that writes a model's unknowns to a tape."""
+
+    xp, softplus = np, staticmethod(recording.softplus)
+
+    def __init__(self, size: int) -> None:
+        self.tape = Tape()
+        self._unused, self.total = self.tape.hold(np.zeros(size)), self.tape.hold(0.0)
+
+    def log_prior(self, prior: Prior, value: Tensor) -> Tensor:
+        density = density_of(prior)
+        if isinstance(density, Laplace):
+            return -abs(value - density.mu) / density.b
+        return density(value)[0]
+
+    def totals(self, size: int, places: Array, weights: Array, values: Tensor) -> Tensor:
+        return self.tape.totals(size, places, weights, values)
+
+    def add(self, key: str | int, unknown: Unknown, *parents: Tensor) -> Tensor:
+        size = math.prod(unknown.white_shape)
+        white, self._unused = self._unused[:size], self._unused[size:]
+        value, log_jacobian = unknown.colour(white.reshape(unknown.white_shape), *parents)
+        self.total = self.total + log_jacobian + unknown.logp(value, *parents)
+        return value
+
+    def known(self, part: str, values: Array) -> Tensor:
+        return self.tape.hold(values)
+
+
+class LogPosterior:
+    """It is known up to a constant, and has the coordinates of the model's PyMC form."""
+
+    def __init__(self, prior: JointPrior) -> None:
+        problem = prior.problem
+        self.size = int(prior.free.sum()) + sum(
+            len(b.levels) * len(b.effects) for b in problem.blocks
+        )
+        #: What a kernel in Python has raised. It cannot pass through the compiled code.
+        self.errors: list[BaseException] = []
+        self._kept: list[Any] = []
+        recorder = _Recorder(self.size)
+        values, tape = assemble(prior, approximate(prior), recorder), recorder.tape
+        unknowns = [values.parts[part] for part in problem.terms]
+        unknowns += [values.effects[k] for k in range(len(problem.blocks))]
+        outputs = np.concatenate([own.slots.ravel() for own in unknowns])
+        terms = [
+            self._lay_out(problem, term, values, tape)
+            for term in problem.distribution.terms(problem.y)
+        ]
+        slots, steps, self.count = tape.values, tape.steps, len(outputs)
+        sizes = (replay.work_size(t["n_predictors"], t["n_rows"], t["n_constants"]) for t in terms)
+        model = {
+            "values": self._address(slots, float),
+            "n_slots": len(slots),
+            "steps": self._address(steps, np.uint32),
+            "n_steps": len(steps),
+            "prior": int(recorder.total.slots),
+            "outputs": self._address(outputs, np.uint32),
+            "terms": self._address([_fields(own, replay.TERM) for own in terms], replay.TERM),
+            "n_terms": len(terms),
+            "n_work": max(sizes),
+        }
+        self.record = np.array([_fields(model, replay.MODEL)], replay.MODEL)
+        self.c_density, self.c_values = replay.compiled()
+
+    def density(self, white: Array) -> tuple[float, Array]:
+        """The log density and its gradient."""
+        value, gradient = np.empty(1), np.empty(self.size)
+        self.c_density.ctypes(self.size, *self._pointers(white, gradient, value))
+        return float(value[0]), gradient
+
+    def values(self, white: Array) -> Array:
+        """The user's variables, flat, in the order of ``Names``."""
+        found = np.empty(self.count)
+        self.c_values.ctypes(self.size, self.count, *self._pointers(white, found))
+        return found
 
     def is_standard_normal(self) -> bool:
         """Whether the density three units along each axis is close to a standard normal's."""
@@ -36,144 +108,111 @@ class Target(NamedTuple):
         peak = self.density(np.zeros(self.size))[0]
         return all(abs(peak - self.density(end)[0] - 4.5) < 0.5 for end in ends)
 
+    def _pointers(self, white: Array, *results: Array) -> list[Any]:
+        arrays = [np.array(white, dtype=float).reshape(self.size), *results]
+        doubles = ctypes.POINTER(ctypes.c_double)
+        return [*(own.ctypes.data_as(doubles) for own in arrays), self.record.ctypes.data]
 
-def has_plain_target(prior: JointPrior) -> bool:
-    """Whether the family's score covers all the unknowns, under priors without a bound or kink."""
-    problem = prior.problem
-    is_scored = problem.family.scored == problem.family.predictors
-    # A positive constant is sampled as its log, which has no bound.
-    is_bounded = prior.constraints.present
-    is_bounded[[i for i, own in problem.constants.items() if own.limits[0] >= 0]] = False
-    return is_scored and not (problem.blocks or is_bounded.any())
+    def _address(self, values: Any, dtype: Any) -> int:
+        self._kept.append(np.ascontiguousarray(values, dtype))
+        return int(self._kept[-1].ctypes.data)
 
+    def _lay_out(self, problem: Problem, term: Term, values: Values, tape: Tape) -> dict[str, int]:
+        """A term's record. Its last tile is filled with rows of no weight."""
+        rows = np.arange(problem.rows.n)[term.rows]
+        tiles = math.ceil(len(rows) / _TILE) if term.is_compiled else 1
+        size = math.ceil(len(rows) / tiles)
+        if term.is_compiled:
+            size += -size % 16  # Whole vector registers spare the loops a slow remainder.
+        padded = np.minimum(np.arange(tiles * size), len(rows) - 1)
+        weights = (np.arange(tiles * size) < len(rows)) * 1.0
+        if problem.weights is not None:
+            weights *= problem.weights[rows[padded]]
+        design = _Design(problem, term, rows[padded], values, tape, 1 + len(term.statistics))
+        data = np.vstack([weights, term.statistics[:, padded], *design.columns])
+        constants = [int(values.constants[name].slots) for name in term.constants]
+        constants += tape.hold(term.numbers).slots.tolist()
 
-def plain_target(prior: JointPrior) -> Target:
-    """From the family's own score, with nothing to compile."""
-    problem, free, approximation = prior.problem, prior.free, approximate(prior)
-    root = np.eye(len(free))[:, free] @ cholesky(approximation.cov, np.flatnonzero(free))
-    likelihood = Likelihood.of(problem, Settings(prior.fixed, prior.fixed), problem.y[None])
-    projection = likelihood.linear.projection
-    centre, basis = projection @ approximation.centre, projection @ root
-    # Each free constant's place in θ, and among the likelihood's coordinates.
-    constants = [
-        (constant, i, likelihood.linear.slices[constant.name].start)
-        for i, constant in problem.constants.items()
-        if free[i] and i not in problem.correlations
-    ]
-    # The same for the entries of a correlation matrix, which are all free or all fixed.
-    size, entries, eta = prior.correlated[0] if free[problem.correlations].any() else (0, [], 1.0)
-    places = projection[:, entries].argmax(axis=0)
-    # The power of each diagonal entry of its factor, in the LKJ density times the Jacobian.
-    power = 2 * (eta - 1) + size + 1
-    log_prior = _coefficients_prior(prior, approximation.centre, root)
+        def tiled(by_row: Any, dtype: type) -> int:
+            return self._address(
+                np.reshape(by_row, (len(by_row), tiles, size)).swapaxes(0, 1), dtype
+            )
 
-    def density(white: Array) -> tuple[float, Array]:
-        with np.errstate(all="ignore"):
-            straight = centre + basis @ white
-            z = straight.copy()
-            for constant, _, k in constants:
-                z[k] = constant.link.forward(constant.sampling_scale.inverse(straight[k]))
-            if entries:
-                lower = correlations.factor(straight[places], size)
-                z[places] = correlations.entries_of(lower, size)
-            value, gradient = likelihood.value_and_gradient(z)
-            if entries:
-                value += power * np.log(lower.diagonal()).sum()
-                gradient[places] = correlations.pull_back(lower, gradient[places], power)
-            for constant, i, k in constants:
-                term, gradient[k] = _on_sampling_scale(
-                    constant, prior.densities[i], straight[k], gradient[k]
-                )
-                value += float(term)
-            own = log_prior(white)
-            return float(value + own.value), gradient @ basis + own.gradient
+        return {
+            "kernel": self._kernel(term, weights, len(constants)),
+            "link": replay.compiled_kernel(term.link).address if term.link else 0,
+            "data": tiled(data, float),
+            "n_tiles": tiles,
+            "n_columns": len(data),
+            "n_rows": size,
+            "n_statistics": len(term.statistics),
+            "n_predictors": len(term.predictors),
+            "fixed": self._address(design.fixed, np.uint32),
+            "n_fixed": len(design.fixed),
+            "varying": self._address(design.varying, np.uint32),
+            "n_varying": len(design.varying),
+            "slots": tiled(design.slots, np.uint32),
+            "constants": self._address(constants, np.uint32),
+            "n_constants": len(constants),
+        }
 
-    def values(white: Array) -> Array:
-        straight = approximation.centre + root @ white
-        for constant, i, _ in constants:
-            straight[i] = constant.sampling_scale.inverse(straight[i])
-        if entries:
-            lower = correlations.factor(straight[entries], size)
-            straight[entries] = correlations.entries_of(lower, size)
-        return np.where(free, straight, fixed)
+    def _kernel(self, term: Term, weights: Array, count: int) -> int:
+        if term.is_compiled:
+            return int(replay.compiled_kernel(term.kernel).address)
+        shape, errors = (len(term.predictors), len(weights)), self.errors
 
-    fixed = problem.reported(prior.fixed)
-    return Target(root.shape[1], density, values)
+        def run(address: int) -> float:
+            tile = np.frombuffer(
+                (ctypes.c_char * replay.TILE_BYTES).from_address(address), replay.TILE
+            )[0]
+            eta, score = (_array_at(tile[name], shape) for name in ("eta", "score"))
+            constants, by_constant = _array_at(tile["constants"], (2, count))
+            try:
+                return term.kernel(term.statistics, weights, eta, constants, score, by_constant)
+            except BaseException as error:
+                errors.append(error)
+                return np.nan
 
-
-def _on_sampling_scale(
-    constant: Constant, density: Density, x: Array, score: Array
-) -> tuple[Array, Array]:
-    """A constant's log prior and log Jacobian at x, and the log posterior's derivative in x.
-
-    ``score`` is the log-likelihood's derivative on the scale of the link.
-    """
-    scale = constant.sampling_scale
-    value = scale.inverse(x)
-    log_density, slope, _ = density(value)
-    in_value = score * constant.link.slope(value) + slope
-    # The log Jacobian is linear in x, without a constant term.
-    log_jacobian, its_slope = scale.log_inverse_slope(x), scale.log_inverse_slope(1.0)
-    return log_density + log_jacobian, in_value / scale.slope(value) + its_slope
+        self._kept.append(ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64)(run))
+        return int(ctypes.cast(self._kept[-1], ctypes.c_void_p).value or 0)
 
 
-def _coefficients_prior(prior: JointPrior, centre: Array, root: Array) -> Callable[[Array], Point]:
-    """The log prior of all but the constants, in the whitened coordinates."""
-    flat = {constant.label: FLAT for constant in prior.problem.family.constants}
-    own = replace(prior, priors={**prior.priors, **flat})
+class _Design:
+    """A term's columns, each kept once, and the slots that multiply them."""
 
-    def exact(white: Array) -> Point:
-        point = own((centre + root @ white)[None]).along(root)
-        return Point(*(item[0] for item in point))
+    def __init__(
+        self, problem: Problem, term: Term, rows: Array, values: Values, tape: Tape, first: int
+    ) -> None:
+        self.columns: list[Array] = []
+        self.fixed: list[tuple[int, int, int]] = []
+        self.varying: list[tuple[int, int]] = []
+        self.slots: list[Array] = []
+        places: dict[bytes, int] = {}
 
-    at_mode = exact(np.zeros(root.shape[1]))
+        def place(column: Array) -> int:
+            own = column[rows]
+            if (key := hashlib.sha256(own).digest()) not in places:
+                places[key] = first + len(self.columns)
+                self.columns.append(own)
+            return places[key]
 
-    def quadratic(white: Array) -> Point:
-        slope = at_mode.gradient - at_mode.information @ white
-        return Point((at_mode.gradient + slope) @ white / 2, slope, at_mode.information)
+        for p, part in enumerate(term.predictors):
+            pairs = zip(problem.rows.matrices[part].T, values.parts[part].slots, strict=True)
+            self.fixed += [(p, place(column), slot) for column, slot in pairs]
+            if part in problem.rows.offsets:
+                self.fixed.append((p, place(problem.rows.offsets[part]), int(tape.hold(1.0).slots)))
+            for index, block in enumerate(problem.blocks):
+                for k in block.columns(part):
+                    self.varying.append((p, place(problem.rows.loadings[index][:, k])))
+                    self.slots.append(
+                        values.effects[index].slots[problem.rows.codes[index][rows], k]
+                    )
 
-    is_normal = all(own.listed[i].name in ("Normal", "Flat") for i in own.densities)
-    return quadratic if is_normal else exact
+
+def _fields(values: Mapping[str, int], dtype: np.dtype) -> tuple[int, ...]:
+    return tuple(values[name] for name in dtype.names or ())
 
 
-def compiled_target(prior: JointPrior, names: Names) -> Target:
-    """From the PyMC model, as one PyTensor function, whose compiled code is cached on disk."""
-    import pytensor.tensor as pt
-    from pymc import pytensorf
-
-    from pymc_simplex.sampling.latent import shared_data
-    from pymc_simplex.sampling.pymc_model import build_model
-
-    with shared_data():
-        model = build_model(prior, names)
-    model.check_bounds = False
-    shapes = {
-        model.rvs_to_values[rv].name: model.rvs_to_transforms[rv].white_shape
-        for rv in model.free_RVs
-    }
-    values = model.replace_rvs_by_values([model[name] for name in names.variables])
-    (logp, flat), white = pytensorf.join_nonshared_inputs(
-        {name: np.zeros(shape) for name, shape in shapes.items()},
-        [model.logp(), pt.concatenate([value.ravel() for value in values])],
-        model.value_vars,
-    )
-    logp = pytensorf.rewrite_pregrad(logp)
-    with model:
-        function = pytensorf.compile([white], [logp, pt.grad(logp, white), flat], mode="NUMBA")
-    function.trust_input, lock = True, Lock()
-    size = sum(int(np.prod(shape)) for shape in shapes.values())
-    with warnings.catch_warnings():
-        # The first call compiles, and numba's advice on generated code is of no use to users.
-        warnings.filterwarnings("ignore", message=".*faster on contiguous arrays")
-        function(np.zeros(size))
-
-    def density(white: Array) -> tuple[float, Array]:
-        with lock:
-            value, gradient, _ = function(white)
-        return float(value), gradient
-
-    def expand(white: Array) -> Array:
-        with lock:
-            return function(white)[2]
-
-    return Target(size, density, expand)
+def _array_at(address: int, shape: tuple[int, ...]) -> Array:
+    buffer = (ctypes.c_double * math.prod(shape)).from_address(int(address))
+    return np.ctypeslib.as_array(buffer).reshape(shape)

@@ -1,7 +1,8 @@
 """Running NUTS, and keeping the draws of the user's variables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,10 @@ from pymc_simplex.printing import printable_output
 from pymc_simplex.priors.joint import JointPrior
 from pymc_simplex.problem.names import Names
 from pymc_simplex.sampling.interrupts import interruptible
-from pymc_simplex.sampling.log_posterior import (
-    Target,
-    compiled_target,
-    has_plain_target,
-    plain_target,
-)
+from pymc_simplex.sampling.log_posterior import LogPosterior
 from pymc_simplex.sampling.options import COMPILING, DIRECT, checked_options
 from pymc_simplex.sampling.versions import as_groups, nuts_settings, sampler_options
 
-# Up to here, compiling a model for nutpie's threads takes longer than the threads save.
-_FEW_ROWS = 5000
 # How often the main thread looks whether a chain has raised an exception.
 _POLL_SECONDS = 0.1
 
@@ -36,7 +30,7 @@ def sample_posterior(
     """The ``posterior`` and ``sample_stats`` groups."""
     options = checked_options(options)
     _check(prior)
-    target = _target(prior, names, options)
+    target = LogPosterior(prior) if _is_direct(options) else None
     # Whitening leaves a plain regression nearly normal. Group terms and SGB stay curved, and
     # a constant with a link, such as ν, is often skewed.
     tune, acceptance = 250, 0.8
@@ -75,71 +69,47 @@ def _check(prior: JointPrior) -> None:
         )
 
 
-def _target(prior: JointPrior, names: Names, options: Mapping[str, Any]) -> Target | None:
-    """A function for nutpie to call directly, or ``None`` where ``pm.sample`` serves better."""
-    is_direct = set(options) <= DIRECT and COMPILING.isdisjoint(options["nuts"])
-    if options["nuts_sampler"] != "nutpie" or not is_direct:
-        return None
-    few_rows = prior.problem.rows.n <= _FEW_ROWS
-    if has_plain_target(prior) and (few_rows or (options.get("cores") or 1) == 1):
-        return plain_target(prior)
-    return compiled_target(prior, names) if few_rows else None
+def _is_direct(options: Mapping[str, Any]) -> bool:
+    """Whether nutpie can take the options without ``pm.sample``."""
+    is_known = set(options) <= DIRECT and COMPILING.isdisjoint(options["nuts"])
+    return options["nuts_sampler"] == "nutpie" and is_known
 
 
-def _run_nutpie(target: Target, options: Mapping[str, Any]) -> tuple[xr.DataArray, xr.Dataset]:
+def _run_nutpie(
+    target: LogPosterior, options: Mapping[str, Any]
+) -> tuple[xr.DataArray, xr.Dataset]:
     import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
+    from nutpie.compile_pymc import CompiledPyMCModel
 
     def start(seed: int) -> Array:
         return np.random.default_rng(seed).uniform(-1, 1, target.size)
 
-    shape = target.values(np.zeros(target.size)).shape
-    # An exception that reaches nutpie's threads can abort the interpreter. So it is kept for this
-    # thread to raise, and the chains run on a standard normal density until they are cancelled.
-    errors: list[BaseException] = []
-    density = _guarded(target.density, lambda white: (-white @ white / 2, -white), errors)
-    values = _guarded(target.values, lambda white: np.zeros(shape), errors)
-
-    def expand(white: Array) -> dict[str, Array]:
-        return {"values": values(white)}
-
-    model = from_pyfunc(
-        target.size,
-        lambda: density,
-        lambda *seeds: expand,
-        [np.dtype(float)],
-        [shape],
-        ["values"],
-        make_initial_point_fn=start,
-    )
+    # This is nutpie's record of a model in C, of which sampling reads only these fields.
+    given = {
+        "compiled_logp_func": target.c_density,
+        "compiled_expand_func": target.c_values,
+        "user_data": target.record,
+        "shared_data": {"owner": target},
+        "initial_point_func": start,
+        "_n_dim": target.size,
+        "n_expanded": target.count,
+        "shape_info": (["values"], None, [(target.count,)]),
+        "_shapes": {"values": (target.count,)},
+        "_coords": {},
+        "dims": {},
+    }
+    model = CompiledPyMCModel(**{f.name: given.get(f.name) for f in fields(CompiledPyMCModel)})
     sampler = nutpie.sample(
         model,
         **{name: options[name] for name in ("draws", "tune", "chains")},
-        # More threads would mostly wait for each other at Python's lock.
-        cores=options.get("cores") or 1,
+        cores=options.get("cores"),
         seed=options["random_seed"],
         progress_bar=bool(options["progressbar"]),
         blocking=False,
         **{"save_warmup": False, **nuts_settings(options)},
     )
-    posterior, stats = as_groups(_wait(sampler, errors))
+    posterior, stats = as_groups(_wait(sampler, target.errors))
     return posterior["values"].assign_attrs(posterior.attrs), stats
-
-
-def _guarded(
-    function: Callable[[Array], Any], stand_in: Callable[[Array], Any], errors: list[BaseException]
-) -> Callable[[Array], Any]:
-    """``function``, which adds its exception to ``errors`` and from then on is ``stand_in``."""
-
-    def guarded(white: Array) -> Any:
-        if not errors:
-            try:
-                return function(white)
-            except BaseException as error:
-                errors.append(error)
-        return stand_in(white)
-
-    return guarded
 
 
 def _wait(sampler: Any, errors: list[BaseException]) -> Any:
@@ -149,6 +119,10 @@ def _wait(sampler: Any, errors: list[BaseException]) -> Any:
         while result is None and not errors:
             with suppress(TimeoutError):
                 result = sampler.wait(timeout=_POLL_SECONDS)
+    except RuntimeError:
+        # A chain gives up if a kernel's exception leaves it no point to start from.
+        if not errors:
+            raise
     finally:
         if result is None:
             sampler.cancel()

@@ -12,8 +12,9 @@ from statsmodels.tools.numdiff import approx_fprime
 import pymc_simplex as ps
 from pymc_simplex import Prior
 from pymc_simplex.problem.group_covariance import effect_covariance
-from pymc_simplex.sampling.log_posterior import plain_target
+from pymc_simplex.sampling.log_posterior import LogPosterior
 from tests.cases import study
+from tests.kumaraswamy import Kumaraswamy
 
 DATA = study(48, groups=4)
 CASES = {
@@ -58,6 +59,39 @@ CASES = {
         {"fixed": {("shape", "p[b]"): 4.0}},
     ),
 }
+PRIORS = {
+    ("mean", "x"): Prior("Laplace", mu=0.1, b=0.5),
+    ("mean", "z"): Prior("StudentT", nu=3, sigma=0.2),
+    ("mean", "arm[T.b]"): Prior("LogNormal", mu=-1, sigma=1),
+    ("dispersion", "Intercept"): Prior("Gamma", alpha=2, beta=2),
+    "group": Prior("Exponential", lam=2),
+}
+LONG = study(601, groups=9)
+MORE = {
+    "every prior": (
+        ps.SimplexRegression("y ~ x + z + arm + (1 | id)", DATA, link="cloglog"),
+        {"priors": PRIORS},
+    ),
+    "several tiles, an offset and flat priors": (
+        ps.SimplexTRegression("y ~ x + offset(z / 9) | x", LONG, link="loglog", weights="w"),
+        {"priors": {"mean": Prior("Flat")}},
+    ),
+    "ones alone": (
+        ps.InflatedRegression("ends ~ x | z", DATA[DATA["ends"] > 0], link="cauchit", one="~ x"),
+        {},
+    ),
+    "one cutpoint": (ps.OrderedRegression("ends ~ x", DATA[DATA["ends"] < 1]), {}),
+    "no zeros or ones": (ps.OrderedRegression("y ~ x", DATA, family="logit-normal"), {}),
+    "fixed spreads and coefficients": (
+        ps.BetaRegression("grouped ~ 1 + (1 | id)", DATA),
+        {"fixed": {("group", "sd(mean:Intercept|id)"): 0.5, ("mean", "Intercept"): 0.1}},
+    ),
+    "an SGB": (ps.SGBRegression("a + b + c ~ x", DATA, weights="w"), {}),
+    "a law without a kernel": (
+        ps.InflatedRegression("ends ~ x + (1 | id) | z", DATA, family=Kumaraswamy.key),
+        {},
+    ),
+}
 
 
 @pytest.fixture(autouse=True)
@@ -69,7 +103,8 @@ def no_compiler():
 def as_function(model, names):
     """From flat sampler coordinates to the log density, its Jacobian term, and the unknowns."""
     shapes = {
-        model.rvs_to_values[v].name: model.rvs_to_transforms[v].white_shape for v in model.free_RVs
+        model.rvs_to_values[v].name: model.rvs_to_transforms[v].unknown.white_shape
+        for v in model.free_RVs
     }
     values = model.replace_rvs_by_values([model[name] for name in names.variables])
     plain = model.logp(jacobian=False)
@@ -121,31 +156,27 @@ def test_the_density_and_the_jacobian_are_right(name):
         np.testing.assert_allclose(value, 0, atol=1e-6)
 
 
-@pytest.mark.parametrize(
-    "priors", ["flat", "default", {"mean": Prior("StudentT", nu=3, sigma=0.2)}]
-)
-def test_the_uncompiled_target_is_the_same_posterior(priors):
-    model = ps.ZOISRegression("ends ~ x + z | x", DATA, zero="~ x", weights="w", link="cloglog")
-    prior = model._joint_prior(priors, {("mean", "z"): 0.1})
-    target = plain_target(prior)
-    points = np.random.default_rng(1).normal(size=(2, target.size))
-    gaps = [target.density(w)[0] - log_posterior(prior, target.values(w)) for w in points]
-    assert gaps[0] == pytest.approx(gaps[1], abs=1e-9)
-    slope = approx_fprime(points[0], lambda w: target.density(w)[0], centered=True)
-    np.testing.assert_allclose(target.density(points[0])[1], slope, atol=1e-6)
+@pytest.mark.parametrize("name", [*CASES, *MORE])
+def test_the_compiled_posterior_is_the_pymc_models(name):
+    model, options = {**CASES, **MORE}[name]
+    target = LogPosterior(
+        model._joint_prior(options.get("priors", "default"), options.get("fixed"))
+    )
+    function, size = as_function(model.to_pymc(**options), model._spec.names)
+    assert size == target.size
 
+    def expected(white):
+        return sum(function(white)[:2])
 
-@pytest.mark.parametrize("model", [ps.InflatedRegression, ps.OrderedRegression])
-def test_the_uncompiled_target_has_the_jacobian_of_its_constants(model):
-    prior = model("ends ~ x | z", DATA, family="simplex-t")._joint_prior("default", None)
-    target, gaps = plain_target(prior), []
-    for white in np.random.default_rng(1).normal(size=(2, target.size)):
-        log_jacobian = np.linalg.slogdet(approx_fprime(white, target.values, centered=True))[1]
+    gaps, rng = [], np.random.default_rng(1)
+    for white in rng.normal(size=(2, size)):
         value, gradient = target.density(white)
-        gaps.append(value - log_posterior(prior, target.values(white)) - log_jacobian)
-        slope = approx_fprime(white, lambda w: target.density(w)[0], centered=True)
-        np.testing.assert_allclose(gradient, slope, atol=1e-5)
-    assert gaps[0] == pytest.approx(gaps[1], abs=1e-6)
+        gaps.append(value - expected(white))
+        np.testing.assert_allclose(target.values(white), function(white)[2], rtol=1e-9, atol=1e-10)
+        step = 1e-5 * rng.normal(size=size)
+        rise = expected(white + step) - expected(white - step)
+        assert 2 * gradient @ step == pytest.approx(rise, rel=1e-6, abs=1e-10)
+    assert gaps[0] == pytest.approx(gaps[1], abs=1e-8)
 
 
 def test_it_is_an_ordinary_model_to_extend_and_draw_from():

@@ -4,6 +4,7 @@ import io
 import signal
 from contextlib import redirect_stdout
 from itertools import count
+from threading import Timer
 
 import numpy as np
 import nutpie
@@ -11,6 +12,7 @@ import pytest
 from nutpie.compiled_pyfunc import from_pyfunc
 
 import pymc_simplex as ps
+from pymc_simplex.families import Distribution
 from pymc_simplex.sampling import nuts as sampling
 from pymc_simplex.sampling import pymc_model as builder
 from pymc_simplex.sampling.versions import is_before, sampler_options
@@ -30,26 +32,38 @@ def ctrl_c():
     assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
 
 
-def on_call(monkeypatch, field, number, action):
-    """Run ``action`` inside one call of the target's ``density`` or ``values``."""
-    plain_target = sampling.plain_target
+def on_call(monkeypatch, number, action):
+    """Sample through the family's NumPy code, and run ``action`` inside one call of that."""
+    calls = count()
 
-    def patched(*arguments):
-        target, calls = plain_target(*arguments), count()
+    def terms(family, y):
+        (term,) = Distribution.terms(family, y)
 
-        def function(white):
+        def kernel(*arrays):
             if next(calls) == number:
                 action()
-            return getattr(target, field)(white)
+            return term.kernel(*arrays)
 
-        return target._replace(**{field: function})
+        return [term._replace(kernel=kernel)]
 
-    monkeypatch.setattr(sampling, "plain_target", patched)
+    monkeypatch.setattr(type(MODEL._spec.family), "terms", terms)
 
 
 @pytest.mark.parametrize("call", [20, 3000])
 def test_ctrl_c_ends_nutpie_while_it_tunes_or_draws(monkeypatch, ctrl_c, call):
-    on_call(monkeypatch, "density", call, ctrl_c)
+    on_call(monkeypatch, call, ctrl_c)
+    with pytest.raises(KeyboardInterrupt):
+        quick_sample(MODEL, ENDLESS)
+
+
+def test_ctrl_c_ends_compiled_chains(monkeypatch, ctrl_c):
+    sample = nutpie.sample
+
+    def interrupted(*arguments, **options):
+        Timer(0.3, ctrl_c).start()
+        return sample(*arguments, **options)
+
+    monkeypatch.setattr(nutpie, "sample", interrupted)
     with pytest.raises(KeyboardInterrupt):
         quick_sample(MODEL, ENDLESS)
 
@@ -85,9 +99,9 @@ def test_ctrl_c_ends_all_of_pymcs_chains(ctrl_c, cores):
 
 
 @pytest.mark.parametrize("cores", [1, 2])
-@pytest.mark.parametrize(("field", "call"), [("density", 7), ("density", 3000), ("values", 5)])
-def test_an_exception_in_a_chain_is_raised_as_itself(monkeypatch, capfd, field, call, cores):
-    on_call(monkeypatch, field, call, lambda: 1 / 0)
+@pytest.mark.parametrize("call", [2, 9, 3000])
+def test_an_exception_in_a_chain_is_raised_as_itself(monkeypatch, capfd, call, cores):
+    on_call(monkeypatch, call, lambda: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         quick_sample(MODEL, ENDLESS, cores=cores)
     assert "panicked" not in capfd.readouterr().err
@@ -114,7 +128,7 @@ def test_an_exception_in_a_chain_is_raised_as_itself(monkeypatch, capfd, field, 
 )
 def test_a_bad_option_is_refused_before_any_work(monkeypatch, options, message):
     monkeypatch.delattr(builder, "build_model")
-    monkeypatch.delattr(sampling, "plain_target")
+    monkeypatch.delattr(sampling, "LogPosterior")
     with pytest.raises((TypeError, ValueError), match=message):
         MODEL.sample(**options)
 

@@ -129,7 +129,7 @@ def test_a_prior_that_vanishes_at_zero_holds_data_that_lean_below_it(prior):
 def test_a_prior_that_is_infinite_at_zero_still_whitens():
     model = ps.SimplexRegression("y ~ I(-x)", DATA)
     built = model.to_pymc(priors={("mean", "I(-x)"): Prior("Gamma", alpha=0.5, beta=1)})
-    assert 1e-3 < built.rvs_to_transforms[built["mean_coef"]].whitening.root[1, 1] < 1
+    assert 1e-3 < built.rvs_to_transforms[built["mean_coef"]].unknown.root[1, 1] < 1
 
 
 def test_a_dict_overrides_the_defaults_and_the_result_shows_them():

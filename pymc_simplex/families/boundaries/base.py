@@ -13,6 +13,7 @@ from pymc_simplex.errors import DataError
 from pymc_simplex.families.base import Average, Family, PriorScales, Quantity
 from pymc_simplex.families.proportions.distribution import OPEN_INTERVAL, ProportionDistribution
 from pymc_simplex.families.proportions.law import Law
+from pymc_simplex.families.terms import Term
 
 ENDS = {"zero": 0.0, "one": 1.0}
 
@@ -107,6 +108,10 @@ class WithPointMasses(ProportionDistribution):
             return average(np.where(inside, values, 0.0)) / average(inside)
 
         return self.law.start_levels(inside_or_half(y), eta, average_inside)
+
+    def law_terms(self, y: Array) -> list[Term]:
+        rows = np.flatnonzero(is_inside(y))
+        return [term._replace(rows=rows[term.rows]) for term in self.law.terms(y[rows])]
 
     def chances(self, eta: Predictors) -> Chances:
         return Chances(*map(np.exp, self.log_chances(eta)))

@@ -20,6 +20,7 @@ from pymc_simplex.families.boundaries.base import (
 )
 from pymc_simplex.families.derivatives import Curvature, Derivatives
 from pymc_simplex.families.proportions.law import Law
+from pymc_simplex.families.terms import Term
 
 
 class Inflated(WithPointMasses):
@@ -90,6 +91,14 @@ class Inflated(WithPointMasses):
 
     def start_location(self, y: Array) -> dict[str, Array]:
         return self.law.start_location(inside_or_half(y))
+
+    def terms(self, y: Array) -> list[Term]:
+        from pymc_simplex.families.kernels import boundaries
+
+        if not self.ends:
+            return self.law_terms(y)
+        chances = Term(boundaries.inflated, np.equal.outer(self.point_masses, y), self.ends)
+        return [*self.law_terms(y), chances]
 
     def start_levels(self, y: Array, eta: Predictors, average: Average) -> dict[str, Array]:
         shares = {end: np.maximum(average(y == ENDS[end]), 1e-9) for end in self.ends}

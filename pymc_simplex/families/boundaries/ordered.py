@@ -25,6 +25,7 @@ from pymc_simplex.families.boundaries.base import (
 from pymc_simplex.families.constants import Constant
 from pymc_simplex.families.derivatives import Curvature, Derivatives
 from pymc_simplex.families.proportions.law import Law
+from pymc_simplex.families.terms import Term
 
 _CUTPOINTS = {
     "zero": Constant("cutpoint", "lower", ("Normal", {"mu": -2.0, "sigma": 3.0})),
@@ -129,6 +130,13 @@ class Ordered(WithPointMasses):
         inner = np.where(is_inside(y), y, 0.5)
         least, most = inner.min(axis=-1, keepdims=True), inner.max(axis=-1, keepdims=True)
         return self.law.start_location(np.clip(y, least, most))
+
+    def terms(self, y: Array) -> list[Term]:
+        from pymc_simplex.families.kernels import boundaries
+
+        outcomes = np.vstack([np.equal.outer(self.point_masses, y), is_inside(y)])
+        cutpoints, signs = list(self.cutpoints.values()), np.array([_SIGNS[e] for e in self.ends])
+        return [*self.law_terms(y), Term(boundaries.ordered, outcomes, ["mean"], cutpoints, signs)]
 
     def start_levels(self, y: Array, eta: Predictors, average: Average) -> dict[str, Array]:
         levels = self.law_start_levels(y, eta, average)

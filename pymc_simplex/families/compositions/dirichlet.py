@@ -11,6 +11,7 @@ from pymc_simplex.families.base import Average, PriorScales, Quantity
 from pymc_simplex.families.compositions.base import CompositionLaw
 from pymc_simplex.families.derivatives import Curvature, Derivatives
 from pymc_simplex.families.proportions.beta import Beta, beta_log_tails
+from pymc_simplex.families.terms import Term
 from pymc_simplex.numerics.dual import log_gamma_terms
 from pymc_simplex.stats import sgb_kernels as kernels
 
@@ -82,6 +83,11 @@ class Dirichlet(CompositionLaw):
             ("precision", "precision"): own,
         }
         return Derivatives(loglik, score, information)
+
+    def terms(self, y: Array) -> list[Term]:
+        from pymc_simplex.families.kernels import compositions
+
+        return [Term(compositions.dirichlet, np.log(y).T, self.parts, numbers=self.inverse.ravel())]
 
     def start_levels(self, y: Array, eta: Predictors, average: Average) -> dict[str, Array]:
         m = self.shares(eta)

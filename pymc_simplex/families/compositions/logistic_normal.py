@@ -14,6 +14,7 @@ from pymc_simplex.families.base import Average
 from pymc_simplex.families.compositions.perturbed import Perturbed
 from pymc_simplex.families.constants import Constant, Log
 from pymc_simplex.families.derivatives import ConstantsInformation, Curvature, Derivatives
+from pymc_simplex.families.terms import Term
 from pymc_simplex.numerics import correlations, small_matrices
 from pymc_simplex.numerics.covariance import square_root
 from pymc_simplex.stats._arrays import ABOVE_ZERO
@@ -143,6 +144,12 @@ class LogisticNormal(Perturbed):
                 sums @ d * left[..., None, place, :] + sums @ c * right[..., None, place, :]
             )
         return ConstantsInformation(traces(outer, precision) - expected - bends, cross)
+
+    def terms(self, y: Array) -> list[Term]:
+        from pymc_simplex.families.kernels import compositions
+
+        ratios, names = (np.log(y) @ self.matrix).T, [constant.name for constant in self.constants]
+        return [Term(compositions.logistic_normal, ratios, self.parts, names)]
 
     def start_levels(self, y: Array, eta: Predictors, average: Average) -> dict[str, Array]:
         errors = np.moveaxis(np.log(y) @ self.matrix - self.link(eta), -1, 0)

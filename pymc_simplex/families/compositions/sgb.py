@@ -14,6 +14,7 @@ from pymc_simplex.families.compositions.perturbed import Perturbed
 from pymc_simplex.families.constants import Constant, Log
 from pymc_simplex.families.derivatives import Curvature, Derivatives, automatic_slopes
 from pymc_simplex.families.proportions.beta import beta_log_tails
+from pymc_simplex.families.terms import Term
 from pymc_simplex.stats import sgb_kernels as kernels
 
 #: The paper's lower bound on the overall shape.
@@ -115,6 +116,12 @@ class SGB(Perturbed):
         observed = partial(self._contrast_derivatives, y, curvature="observed")
         slopes = {part: automatic_slopes(observed, eta, part)[1] for part in parts}
         return self.row_derivatives(y, eta), slopes
+
+    def terms(self, y: Array) -> list[Term]:
+        from pymc_simplex.families.kernels import compositions
+
+        names = [constant.name for constant in self.constants]
+        return [Term(compositions.sgb, np.log(y).T, self.parts, names, self.inverse.ravel())]
 
     def shape_derivatives(self, y: Array, eta: Predictors, weights: Array) -> ShapeDerivatives:
         """Exact derivatives that involve the shapes, at one value of the parameters."""

@@ -11,6 +11,7 @@ from pymc_simplex.families.base import Average, PriorScales
 from pymc_simplex.families.derivatives import Curvature, Derivatives
 from pymc_simplex.families.proportions.distribution import OPEN_INTERVAL
 from pymc_simplex.families.proportions.law import Law
+from pymc_simplex.families.terms import Term
 from pymc_simplex.numerics.dual import log_gamma_terms
 
 
@@ -64,6 +65,12 @@ class Beta(Law):
             information["mean", "precision"] -= score["mean"]
             information["precision", "precision"] -= score["precision"]
         return Derivatives(loglik, score, information)
+
+    def terms(self, y: Array) -> list[Term]:
+        from pymc_simplex.families.kernels import proportions
+
+        logs = np.stack([np.log(y), np.log1p(-y)])
+        return [Term(proportions.beta, logs, self.parts, link=self.link.kernel)]
 
     def start_levels(self, y: Array, eta: Predictors, average: Average) -> dict[str, Array]:
         mu = self.mu(eta)

@@ -11,6 +11,7 @@ from pymc_simplex.families.base import Average, PriorScales
 from pymc_simplex.families.derivatives import Curvature, Derivatives
 from pymc_simplex.families.proportions.distribution import OPEN_INTERVAL
 from pymc_simplex.families.proportions.law import Law
+from pymc_simplex.families.terms import Term
 from pymc_simplex.numerics.dual import value_of
 
 # The nodes of an expectation are taken together up to about this many values.
@@ -54,6 +55,11 @@ class LogitNormal(Law):
         if curvature == "observed":
             information["mean", "dispersion"] = z / sd
         return Derivatives(loglik, {"mean": z / sd, "dispersion": half - 0.5}, information)
+
+    def terms(self, y: Array) -> list[Term]:
+        from pymc_simplex.families.kernels import proportions
+
+        return [Term(proportions.logit_normal, special.logit(y)[None], self.parts)]
 
     def start_levels(self, y: Array, eta: Predictors, average: Average) -> dict[str, Array]:
         return {"dispersion": np.log(average((special.logit(y) - eta["mean"]) ** 2))}

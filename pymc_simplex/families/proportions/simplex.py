@@ -13,6 +13,7 @@ from pymc_simplex._typing import Array, Predictors, Tensor
 from pymc_simplex.families.base import Average
 from pymc_simplex.families.derivatives import Curvature, Derivatives, Information
 from pymc_simplex.families.proportions.law import Law
+from pymc_simplex.families.terms import Term
 from pymc_simplex.stats import simplex_kernels as kernels
 
 
@@ -50,6 +51,11 @@ class Simplex(Law):
             found["mean", "mean"] = found["mean", "mean"] * first**2
         return found
 
+    def terms(self, y: Array) -> list[Term]:
+        from pymc_simplex.families.kernels import proportions
+
+        return [Term(proportions.simplex, statistics(y), self.parts, link=self.link.kernel)]
+
     def start_levels(self, y: Array, eta: Predictors, average: Average) -> dict[str, Array]:
         return {"dispersion": np.log(average(deviance(y, self.link.log_odds(eta["mean"]))))}
 
@@ -74,6 +80,11 @@ class Simplex(Law):
 
 def log_base(y: Array) -> Array:
     return -1.5 * np.log(y * (1 - y)) - 0.5 * np.log(2 * np.pi)
+
+
+def statistics(y: Array) -> Array:
+    """What the compiled kernels need of the response."""
+    return np.stack([y, 1 / (y * (1 - y))])
 
 
 def deviance(y: Array, log_odds: Array) -> Array:

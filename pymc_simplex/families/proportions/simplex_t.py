@@ -22,6 +22,7 @@ from pymc_simplex.families.constants import Constant, Log, Reciprocal
 from pymc_simplex.families.derivatives import Curvature, Derivatives, Information
 from pymc_simplex.families.proportions import simplex
 from pymc_simplex.families.proportions.law import Law
+from pymc_simplex.families.terms import Term
 from pymc_simplex.stats import simplex_t_kernels as kernels
 
 # Series that take over where the closed forms cancel: Stirling's for c, and that of log(1 + x)/x.
@@ -129,6 +130,12 @@ class SimplexT(Law):
             }
         loglik = c[0] - (eta["dispersion"] + (1 + tau) * a2 * ratio[0]) / 2
         return self.through_link(Derivatives(loglik, score, information), eta, log_odds, curvature)
+
+    def terms(self, y: Array) -> list[Term]:
+        from pymc_simplex.families.kernels import proportions
+
+        statistics, link = simplex.statistics(y), self.link.kernel
+        return [Term(proportions.simplex_t, statistics, self.parts, ["nu"], link=link)]
 
     def start_levels(self, y: Array, eta: Predictors, average: Average) -> dict[str, Array]:
         # The mean of d^¼ is 0.82·√σ under the simplex, and hardly feels a few extreme rows.
