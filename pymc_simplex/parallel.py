@@ -1,11 +1,13 @@
 """Running blocks of work in order, here or on an executor, with a progress bar when it is long."""
 
+import os
 import sys
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ContextDecorator, ExitStack, nullcontext
+from contextvars import Context, copy_context
 from functools import lru_cache
 from threading import Lock, local
 from typing import Any, TypeVar
@@ -15,6 +17,8 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 
 _QUIET_SECONDS = 1.5
+# Fewer items do not repay starting threads, and more threads would wait at Python's lock.
+_MANY, _MOST_THREADS = 8, 4
 # Enough blocks to keep a large pool busy, and few enough to bound the memory that they hold.
 _IN_FLIGHT = 256
 
@@ -83,6 +87,17 @@ def map_blocks(
     finally:
         for future in pending:
             future.cancel()
+
+
+def on_all_cores(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """``function`` of each item, in order. Many are shared among threads, which suits NumPy."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if len(items) < _MANY or (threads := min(cores or 1, _MOST_THREADS)) == 1:
+        return list(map(function, items))
+    # NumPy keeps its error state in the context, which a new thread would not inherit.
+    tasks = ((function, item) for item in items)
+    with ThreadPoolExecutor(threads) as pool:
+        return list(map_blocks(Context.run, ((copy_context(), *task) for task in tasks), pool))
 
 
 def check_executor(executor: Any) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 from scipy import linalg
@@ -16,6 +16,7 @@ from pymc_simplex.problem.arrays import Problem
 EVERY_ROW = slice(None)
 # The most numbers kept as products of columns, which turn a batch's sums into one matrix product.
 _MOST_PRODUCTS = 1 << 21
+_PIECE = 24_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +157,7 @@ class Linear:
         left, right = self.matrices[a], self.matrices[b]
         shape = (left.shape[1], right.shape[1])
         if weight.size == weight.shape[-1] or left.size * shape[1] > _MOST_PRODUCTS:
-            return (left[rows].T * weight[..., None, :]) @ right[rows]
+            return weighted_product(left[rows], weight, right[rows])
         # A composition's contrasts share one matrix, and so one set of products.
         if (key := (id(left), id(right))) not in self._products:
             products = left[:, :, None] * right[:, None, :]
@@ -197,6 +198,15 @@ class Linear:
             lengths[problem.slices[part]] = np.linalg.norm(factor, axis=0)
         sizes = np.abs(self.basis @ step) * lengths
         return problem.names(np.flatnonzero(sizes > 0.01 * sizes.max()))
+
+
+def weighted_product(left: Array, weight: Array, right: Array) -> Array:
+    """leftᵀ · diag(weight) · right, in pieces that stay in the cache."""
+    if left.shape[1] < right.shape[1]:
+        return weighted_product(right, weight, left).swapaxes(-1, -2)
+    size = max(_PIECE // max(left.shape[1], 1), 1000)
+    pieces = (slice(start, start + size) for start in range(0, max(len(left), 1), size))
+    return reduce(np.add, (left[i].T @ (right[i] * weight[..., i, None]) for i in pieces))
 
 
 def _constraints(problem: Problem, settings: Settings) -> Constraints:

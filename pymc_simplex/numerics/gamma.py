@@ -9,14 +9,17 @@ where t = x(x + 7) pairs the factors from both ends.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy import special
 
 from pymc_simplex._typing import Array
 
 _SHIFT = 8
-_PAIRS = (0, 6, 10, 12)
+# P as a polynomial in t, and its derivatives.
+_PRODUCT = [Polynomial.fromroots([0, -6, -10, -12]).deriv(d).coef.tolist() for d in range(4)]
 # With these Bernoulli numbers B₂, B₄, …, the first term left out is under 1e-14.
 _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)
 # For each derivative d, the coefficients ±B₂ₖ(2k + d − 2)!/(2k)! of z^(1 − 2k − d).
@@ -35,10 +38,18 @@ _LARGEST = 1e30
 
 def log_gamma_terms(x: Array, count: int) -> list[Array]:
     """The first ``count`` of log Γ(x), ψ(x), ψ′(x), …."""
-    is_few = np.size(x) < (_FEW if count > 2 else _FEW_WITHOUT)
-    if is_few or count > len(_SERIES) or not np.max(x) < _LARGEST:
-        return [_from_scipy(x, order) for order in range(count)]
-    return list(map(np.subtract, _stirling(x + _SHIFT, count), _log_product(x, count)))
+    return _derivatives(x, range(count))
+
+
+def trigamma(x: Array) -> Array:
+    return _derivatives(x, range(2, 3))[0]
+
+
+def _derivatives(x: Array, orders: range) -> list[Array]:
+    is_few = np.size(x) < (_FEW if orders.stop > 2 else _FEW_WITHOUT)
+    if is_few or orders.stop > len(_SERIES) or not np.max(x) < _LARGEST:
+        return [_from_scipy(x, order) for order in orders]
+    return list(map(np.subtract, _stirling(x + _SHIFT, orders), _log_product(x, orders)))
 
 
 def _from_scipy(x: Array, order: int) -> Array:
@@ -47,17 +58,17 @@ def _from_scipy(x: Array, order: int) -> Array:
     return (-1) ** order * math.factorial(order - 1) * special.zeta(order, x)
 
 
-def _stirling(z: Array, count: int) -> list[Array]:
-    log_z, r = np.log(z), 1 / z
-    r2 = r * r
-    found = [(z - 0.5) * log_z - z + np.log(2 * np.pi) / 2 + r * _horner(_SERIES[0], r2)]
-    if count > 1:
-        found.append(log_z - 0.5 * r - r2 * _horner(_SERIES[1], r2))
-    if count > 2:
-        found.append(r + r2 * (0.5 + r * _horner(_SERIES[2], r2)))
-    if count > 3:
-        found.append(r2 * (-1 - r - r2 * _horner(_SERIES[3], r2)))
-    return found
+def _stirling(z: Array, orders: range) -> Iterator[Array]:
+    r = 1 / z
+    r2, log_z = r * r, np.log(z) if orders.start < 2 else z
+    if 0 in orders:
+        yield (z - 0.5) * log_z - z + np.log(2 * np.pi) / 2 + r * _horner(_SERIES[0], r2)
+    if 1 in orders:
+        yield log_z - 0.5 * r - r2 * _horner(_SERIES[1], r2)
+    if 2 in orders:
+        yield r + r2 * (0.5 + r * _horner(_SERIES[2], r2))
+    if 3 in orders:
+        yield r2 * (-1 - r - r2 * _horner(_SERIES[3], r2))
 
 
 def _horner(coefficients: list[float], x: Array) -> Array:
@@ -69,21 +80,20 @@ def _horner(coefficients: list[float], x: Array) -> Array:
     return total
 
 
-def _log_product(x: Array, count: int) -> list[Array]:
-    """log P and its derivatives. Each factor f = t + c has f′ = 2x + 7 and f″ = 2."""
+def _log_product(x: Array, orders: range) -> Iterator[Array]:
+    """log P and its derivatives, from those in t, for which t′ = 2x + 7 and t″ = 2."""
     t, slope = x * (x + 7), 2 * x + 7
-    factors = [t + c for c in _PAIRS]
-    found = [np.log(factors[0] * factors[1] * factors[2] * factors[3])]
-    inverses = [1 / f for f in factors]
-    sums, powers = [], inverses
-    for _ in range(1, count):
-        sums.append(powers[0] + powers[1] + powers[2] + powers[3])
-        if len(sums) < count - 1:
-            powers = [power * inverse for power, inverse in zip(powers, inverses, strict=True)]
-    if count > 1:
-        found.append(slope * sums[0])
-    if count > 2:
-        found.append(2 * sums[0] - slope * slope * sums[1])
-    if count > 3:
-        found.append(slope * (2 * slope * slope * sums[2] - 6 * sums[1]))
-    return found
+    product = _horner(_PRODUCT[0], t)
+    if 0 in orders:
+        yield np.log(product)
+    inverse = 1 / product
+    first = _horner(_PRODUCT[1], t) * inverse
+    if 1 in orders:
+        yield slope * first
+    if orders.stop > 2:
+        bend, square = _horner(_PRODUCT[2], t) * inverse, slope * slope
+        second = bend - first * first
+        yield 2 * first + square * second
+        if 3 in orders:
+            third = _horner(_PRODUCT[3], t) * inverse - first * (bend + 2 * second)
+            yield slope * (6 * second + square * third)

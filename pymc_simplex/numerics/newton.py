@@ -46,7 +46,7 @@ class Constraints(NamedTuple):
 
 class Ascent(NamedTuple):
     z: Array
-    value: Array  #: At the last point that was evaluated.
+    value: Array  #: With what the last step, which is not evaluated, should gain.
     step: Array  #: The last full step, which stays large where a coordinate runs to infinity.
     converged: Array
     iterations: Array
@@ -102,6 +102,7 @@ def maximise(
         running = (decrement >= tol) & (iterations < maxiter) & (failures < backtracks)
     done = decrement < tol
     z[done] = trial[done]
+    best[done] += decrement[done] / 2
     # Where no step improves on a point this close, rounding error is all that is left.
     stalled = (failures >= backtracks) & (decrement < 1e-6)
     return Ascent(z, best, full_step, done | stalled, iterations)

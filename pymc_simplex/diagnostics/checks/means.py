@@ -15,6 +15,7 @@ from pymc_simplex.diagnostics.checks.evidence import Evidence, critical_z, ratio
 from pymc_simplex.diagnostics.checks.outcome import Item
 from pymc_simplex.fitting.sandwich import Units
 from pymc_simplex.numerics.covariance import whitening
+from pymc_simplex.parallel import on_all_cores
 
 _TILE = 8000
 _DISTANCE = "standard errors between the fit and the data"
@@ -70,11 +71,14 @@ def _gram(evidence: Evidence, part: str) -> Array:
 
 
 def _filling(x: Array, error: Array, units: Units) -> Array:
-    """That of the least-squares sandwich. Independent rows go in tiles, which stay in the cache."""
+    """That of the least-squares sandwich. Independent rows go in tiles, on all the cores."""
     size = _TILE if units.codes is None else len(x)
-    tiles = (slice(start, start + size) for start in range(0, len(x), size))
-    scores = (units.totals(x[rows] * error[rows, None]) for rows in tiles)
-    return np.sum([own.T @ own for own in scores], axis=0)
+
+    def share(start: int) -> Array:
+        scores = units.totals(x[start : start + size] * error[start : start + size, None])
+        return scores.T @ scores
+
+    return np.sum(on_all_cores(share, range(0, len(x), size)), axis=0)
 
 
 def _z(sums: Array, variances: Array) -> Array:

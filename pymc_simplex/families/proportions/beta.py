@@ -8,17 +8,28 @@ from scipy import special
 
 from pymc_simplex._typing import Array, Predictors, Tensor
 from pymc_simplex.families.base import Average, PriorScales
-from pymc_simplex.families.derivatives import Curvature, Derivatives
+from pymc_simplex.families.derivatives import Curvature, Derivatives, Information
 from pymc_simplex.families.proportions.distribution import OPEN_INTERVAL
 from pymc_simplex.families.proportions.law import Law
 from pymc_simplex.families.terms import Term
 from pymc_simplex.numerics.dual import log_gamma_terms
+from pymc_simplex.numerics.gamma import trigamma
 
 
 def beta_log_tails(y: Array, a: Array, b: Array) -> tuple[Array, Array]:
     """The logs of both tails of a beta distribution, kept finite."""
     below, above = special.betainc(a, b, y), special.betainc(b, a, 1 - y)
     return np.log(np.maximum(below, OPEN_INTERVAL[0])), np.log(np.maximum(above, OPEN_INTERVAL[0]))
+
+
+def _expected_information(a: Array, b: Array, phi: Array, bends: list[Array]) -> Information:
+    """On the log-odds and log φ, given ψ′ of the shapes and of their sum."""
+    slope, scaled_a, scaled_b = a * b / phi, a * bends[0], b * bends[1]
+    return {
+        ("mean", "mean"): slope * slope * (bends[0] + bends[1]),
+        ("mean", "precision"): slope * (scaled_a - scaled_b),
+        ("precision", "precision"): a * scaled_a + b * scaled_b - phi * phi * bends[2],
+    }
 
 
 class Beta(Law):
@@ -29,8 +40,13 @@ class Beta(Law):
     exponentials = {"phi": "precision"}
 
     def _shapes(self, eta: Predictors) -> tuple[Array, Array]:
-        log_odds, phi = self.link.log_odds(eta["mean"]), np.exp(eta["precision"])
-        return special.expit(log_odds) * phi, special.expit(-log_odds) * phi
+        return self._shapes_and_sum(eta)[:2]
+
+    def _shapes_and_sum(self, eta: Predictors) -> tuple[Array, Array, Array]:
+        # Beyond this limit a shape is next to nothing, and the odds would overflow.
+        odds = np.exp(np.clip(self.link.log_odds(eta["mean"]), -700, 700))
+        phi, rest = np.exp(eta["precision"]), 1 / (1 + odds)
+        return odds * rest * phi, rest * phi, phi
 
     def loglik(self, y: Array, eta: Predictors) -> Array:
         a, b = self._shapes(eta)
@@ -44,8 +60,7 @@ class Beta(Law):
 
     def _log_odds_derivatives(self, y: Array, eta: Predictors, curvature: Curvature) -> Derivatives:
         """Through the shapes a and b (Ferrari and Cribari-Neto 2004)."""
-        a, b = self._shapes(eta)
-        phi = np.exp(eta["precision"])
+        a, b, phi = self._shapes_and_sum(eta)
         slope = a * b / phi  # of a, in the log-odds
         count, log_y, log_rest = 2 if curvature == "none" else 3, np.log(y), np.log1p(-y)
         of_a, of_b, of_phi = (log_gamma_terms(shape, count) for shape in (a, b, phi))
@@ -54,17 +69,21 @@ class Beta(Law):
         score = {"mean": slope * (score_a - score_b), "precision": a * score_a + b * score_b}
         if curvature == "none":
             return Derivatives(loglik, score, {})
-        bend_a, bend_b, bend_phi = of_a[2], of_b[2], of_phi[2]
-        information = {
-            ("mean", "mean"): slope**2 * (bend_a + bend_b),
-            ("mean", "precision"): slope * (a * bend_a - b * bend_b),
-            ("precision", "precision"): a**2 * bend_a + b**2 * bend_b - phi**2 * bend_phi,
-        }
+        information = _expected_information(a, b, phi, [of_a[2], of_b[2], of_phi[2]])
         if curvature == "observed":
             information["mean", "mean"] -= score["mean"] * (b - a) / phi
             information["mean", "precision"] -= score["mean"]
             information["precision", "precision"] -= score["precision"]
         return Derivatives(loglik, score, information)
+
+    def information(self, y: Array, eta: Predictors) -> Information:
+        shapes, log_odds = self._shapes_and_sum(eta), self.link.log_odds(eta["mean"])
+        found = _expected_information(*shapes, [trigamma(shape) for shape in shapes])
+        terms = Derivatives(y, {"mean": np.zeros(1)}, found)
+        terms = self.through_link(terms, eta, log_odds, "expected")
+        return terms.each(
+            lambda values: np.broadcast_to(values, np.broadcast(y, values).shape)
+        ).information
 
     def terms(self, y: Array) -> list[Term]:
         from pymc_simplex.families.kernels import proportions

@@ -57,7 +57,10 @@ class Scoring(Estimator):
                 cov, cautions = found.complete(cov, point.information[0]), found.cautions
             llf = np.nan
             if self.has_likelihood:
-                llf = float(likelihood.value_and_gradient(z[0])[0]) + log_base(problem)
+                is_known = ascent.converged[0] and not settings.penalty and settings.tol <= 1e-8
+                llf = float(ascent.value[0] if is_known else likelihood.value(z)) + log_base(
+                    problem
+                )
         return Estimate(
             params=theta,
             cov=Covariance(linear.basis, cov),

@@ -4,9 +4,10 @@ Scoring steps are safe far from the maximum but close in on it only linearly, so
 short the observed information takes over.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from pymc_simplex.fitting.estimate import (
 from pymc_simplex.fitting.linear import Linear
 from pymc_simplex.fitting.sandwich import filling
 from pymc_simplex.numerics.newton import Ascent, Point, invert, maximise
+from pymc_simplex.parallel import on_all_cores
 from pymc_simplex.problem.arrays import Problem
 
 # Rows and responses are taken in tiles of about this many values, which stay in the cache.
@@ -27,6 +29,17 @@ _ONES = np.ones(100_000)
 _MOST_SCORING_STEPS = 20
 # Scoring hands over once its step is shorter than this, in squared standard errors a coefficient.
 _NEAR = 4.0
+# From this many rows, a pass over them is all that a fit costs.
+_MANY_ROWS = 100_000
+# Predictors that move by less than this, as a root mean square, leave the information as it was.
+_STILL = 1e-3
+
+T = TypeVar("T")
+
+
+class _Tile(NamedTuple):
+    batch: slice
+    rows: slice
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,60 +61,63 @@ class Likelihood:
         return cls(problem, settings, Linear.of(problem, settings), y, weights)
 
     def __call__(self, z: Array, members: Array, *, curvature: Curvature) -> Point:
-        """The log posterior."""
+        """The log posterior. Without a ``curvature``, the information is only the prior's."""
         size, linear = len(z), self.linear
         total = Point(np.zeros(size), np.zeros(z.shape), np.zeros((size, linear.size, linear.size)))
-        for batch, rows, terms, block in self._terms(z, members, curvature):
-            total.value[batch] += terms.loglik @ _ONES[: terms.loglik.shape[1]]
-            total.gradient[batch] += linear.gradient(terms.score, rows)
-            total.information[batch] += linear.information(terms.information, rows)
-            total.information[batch] += linear.place(self.problem, block)
+
+        def share(tile: _Tile) -> Point:
+            terms, block = self._terms(z, members, tile, curvature)
+            value = terms.loglik @ _ONES[: terms.loglik.shape[1]]
+            information: Any = linear.place(self.problem, block)
+            if curvature != "none":
+                information = information + linear.information(terms.information, tile.rows)
+            return Point(value, linear.gradient(terms.score, tile.rows), information)
+
+        for tile, found in self._each_tile(share, size):
+            for running, own in zip(total, found, strict=True):
+                running[tile.batch] += own
         if self.settings.penalty is None:
             return total
         return Point(*map(np.add, total, linear.penalty(self.settings, linear.to_params(z))))
 
-    def _tiles(self, z: Array) -> Iterator[tuple[slice, slice, dict[str, Array]]]:
+    def _each_tile(self, function: Callable[[_Tile], T], size: int) -> Iterator[tuple[_Tile, T]]:
+        """For a batch of this size. Many rows are shared among the cores."""
         n = self.y.shape[1]
         height = max(1, _TILE // n)
-        for batch in (slice(i, i + height) for i in range(0, len(z), height)):
-            for rows in (slice(j, j + _TILE) for j in range(0, n, _TILE)):
-                yield batch, rows, self.linear.predictors(z[batch], rows, compact=True)
+        for batch in (slice(i, i + height) for i in range(0, size, height)):
+            tiles = [_Tile(batch, slice(j, j + _TILE)) for j in range(0, n, _TILE)]
+            yield from zip(tiles, on_all_cores(function, tiles), strict=True)
 
     def _terms(
-        self, z: Array, members: Array, curvature: Curvature
-    ) -> Iterator[tuple[slice, slice, Derivatives, ConstantsInformation | None]]:
-        family = self.problem.family
-        for batch, rows, eta in self._tiles(z):
-            # While every response is still running, a slice spares copying them.
-            own = batch if len(members) == len(self.y) else members[batch]
-            y, block = self.y[own, rows], None
-            terms, weights = family.derivatives(y, eta, curvature), _ONES[: y.shape[1]]
-            if self.weights is not None:
-                weights = self.weights[own, rows]
-                terms = terms.weighted(weights)
-            if curvature != "none":
-                x = {part: self.linear.matrices[part][rows] for part in family.parts}
-                block = family.constants_information(y, eta, weights, x, curvature)
-            yield batch, rows, terms, block
+        self, z: Array, members: Array, tile: _Tile, curvature: Curvature
+    ) -> tuple[Derivatives, ConstantsInformation | None]:
+        family, (batch, rows) = self.problem.family, tile
+        # While every response is still running, a slice spares copying them.
+        own = batch if len(members) == len(self.y) else members[batch]
+        y, eta = self.y[own, rows], self.linear.predictors(z[batch], rows, compact=True)
+        terms, weights = family.derivatives(y, eta, curvature), _ONES[: y.shape[1]]
+        if self.weights is not None:
+            weights = self.weights[own, rows]
+            terms = terms.weighted(weights)
+        if curvature == "none":
+            return terms, None
+        x = {part: self.linear.matrices[part][rows] for part in family.parts}
+        return terms, family.constants_information(y, eta, weights, x, curvature)
 
-    def value_and_gradient(self, z: Array) -> tuple[float, Array]:
-        """The first response's log-likelihood alone, for one vector of coordinates."""
-        value, gradient = 0.0, np.zeros(len(z))
-        for start in range(0, self.y.shape[1], _TILE):
-            rows = slice(start, start + _TILE)
-            terms = self.problem.family.derivatives(
-                self.y[0, rows], self.linear.predictors(z, rows, compact=True), "none"
-            )
-            if self.weights is not None:
-                terms = terms.weighted(self.weights[0, rows])
-            value += terms.loglik.sum()
-            gradient += self.linear.gradient(terms.score, rows)
-        return value, gradient
+    def value(self, z: Array) -> float:
+        """The first response's log-likelihood alone."""
+        first = np.zeros(1, dtype=int)
+        sums = self._each_tile(lambda tile: self._terms(z, first, tile, "none")[0].loglik.sum(), 1)
+        return float(sum(own for _, own in sums))
 
     def outer_scores(self, z: Array) -> Array:
         """The filling of the sandwich, for the first response."""
-        tiles = self._terms(z, np.zeros(1, dtype=int), "none")
-        scores = np.vstack([self.linear.row_gradients(t.score, rows)[0] for _, rows, t, _ in tiles])
+
+        def by_row(tile: _Tile) -> Array:
+            terms = self._terms(z, np.zeros(1, dtype=int), tile, "none")[0]
+            return self.linear.row_gradients(terms.score, tile.rows)[0]
+
+        scores = np.vstack([own for _, own in self._each_tile(by_row, 1)])
         eta = self.linear.predictors(z[0])
         total = filling(self.problem, self.linear, eta, scores, self.settings.cov_type)
         if self.settings.penalty is not None:
@@ -135,12 +151,16 @@ class Likelihood:
         climb = partial(maximise, metric=linear.metric, constraints=linear.constraints)
         with np.errstate(all="ignore"):
             start = self.start() if start is None else start
-        observed, expected = (partial(self, curvature=kind) for kind in ("observed", "expected"))
+        observed: Callable[[Array, Array], Point] = partial(self, curvature="observed")
+        expected = partial(self, curvature="expected")
         near, most = _NEAR * linear.size, np.full(len(start), min(maxiter - 1, _MOST_SCORING_STEPS))
         nearer = start
-        if len(start) > 1:
-            # Most of a batch starts near its maximum, where scoring would only cost a pass more.
-            first = climb(observed, start, tol=near, maxiter=1)
+        if self.y.shape[1] >= _MANY_ROWS and len(start) == 1:
+            observed = _Reusing(self)
+        if len(start) > 1 or self.y.shape[1] >= _MANY_ROWS:
+            # These mostly start near their maxima, where scoring would only cost a pass more.
+            reach = near * (len(self.y.T) / 5000 if len(start) == 1 else 1)
+            first = climb(observed, start, tol=reach, maxiter=1)
             nearer, most[first.converged] = first.z, 0
         rough = climb(expected, nearer, tol=near, maxiter=most)
         fine = climb(observed, rough.z, tol=self.settings.tol, maxiter=maxiter - rough.iterations)
@@ -166,16 +186,40 @@ class Likelihood:
         """With Σd/(n − p) for a constant dispersion."""
         inflation = dispersion_inflation(self.problem, self.settings, self.y, self.weights)
         family, size = self.problem.family, self.linear.size
-        total = np.zeros((len(z), size, size))
-        for batch, rows, eta in self._tiles(z):
+
+        def share(tile: _Tile) -> Array:
+            batch, rows = tile
+            eta = self.linear.predictors(z[batch], rows, compact=True)
             if inflation is not None:
                 part = str(family.scale_part)
                 eta[part] = eta[part] + np.log(inflation[batch, None])
             information = family.information(self.y[batch, rows], eta)
             if self.weights is not None:
                 information = {k: v * self.weights[batch, rows] for k, v in information.items()}
-            total[batch] += self.linear.information(information, rows)
+            return self.linear.information(information, rows)
+
+        total = np.zeros((len(z), size, size))
+        for tile, own in self._each_tile(share, len(z)):
+            total[tile.batch] += own
         return total
+
+
+@dataclass(eq=False)
+class _Reusing:
+    """The log posterior of many rows, with the last observed information while it still holds."""
+
+    likelihood: Likelihood
+    _last: tuple[Array, Array] | None = None
+
+    def __call__(self, z: Array, members: Array) -> Point:
+        if self._last is not None:
+            move = (z - self._last[0])[0]
+            if move @ self.likelihood.linear.metric @ move < _STILL**2:
+                point = self.likelihood(z, members, curvature="none")
+                return point._replace(information=self._last[1])
+        point = self.likelihood(z, members, curvature="observed")
+        self._last = z.copy(), point.information
+        return point
 
 
 def log_base(problem: Problem) -> float:
