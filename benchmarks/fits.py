@@ -20,8 +20,8 @@ CARS = (
 LOOPED = 1000
 
 
-def simplex_fit(mean: str, dispersion: str, frame: Any) -> bool:
-    fit = ps.SimplexRegression(f"{mean} | {dispersion}", frame).fit()
+def our_fit(mean: str, dispersion: str, frame: Any, model: Any = ps.SimplexRegression) -> bool:
+    fit = model(f"{mean} | {dispersion}", frame).fit()
     return fit.converged and bool(np.isfinite(fit.bse).all())
 
 
@@ -38,17 +38,19 @@ def beta_loop(responses: np.ndarray, x: np.ndarray, z: np.ndarray | None = None)
 
 def large() -> Iterator[Row]:
     frame, formulas = data.regression(1_000_000), (f"y ~ {data.terms(10)}", data.terms(3))
-    ours, converged = timed(lambda: simplex_fit(*formulas, frame), 5)
-    baseline, also = timed(lambda: beta_fit(*formulas, frame))
-    yield race("1,000,000 rows, frame to errors", ours, baseline, 20, converged and also)
-    extra, design = peak_bytes(lambda: simplex_fit(*formulas, frame)), 8 * len(frame) * (11 + 4)
+    ours, converged = timed(lambda: our_fit(*formulas, frame), 5)
+    baseline, also = timed(lambda: beta_fit(*formulas, frame), 3)
+    beta, too = timed(lambda: our_fit(*formulas, frame, ps.BetaRegression), 5)
+    yield race("Beta, 1,000,000 rows, frame to errors", beta, baseline, 10, too and also)
+    yield race("Simplex, against that beta fit", ours, baseline, 30, converged and also)
+    extra, design = peak_bytes(lambda: our_fit(*formulas, frame)), 8 * len(frame) * (11 + 4)
     sizes = (f"{size / 1e6:.0f} MB" for size in (extra, 3 * design))
     yield Row("its extra memory, against 3 design matrices", *sizes, 3 * design / extra, 1)
 
 
 def small() -> Iterator[Row]:
     sdac, cars = ps.datasets.load("sdac"), ps.datasets.load("carseg")
-    ours, converged = timed(lambda: simplex_fit(*SMALL, sdac), 101)
+    ours, converged = timed(lambda: our_fit(*SMALL, sdac), 101)
     baseline, also = timed(lambda: beta_fit(*SMALL, sdac), 101)
     yield race("239 rows, frame to errors", ours, baseline, 3, converged and also)
     ours, fit = timed(lambda: ps.SGBRegression(CARS, cars).fit(), 51)

@@ -38,25 +38,8 @@ COMPOSITIONS = {
     "more/BloodSamples": "Albumin + Pre.Albumin + Globulin.A + Globulin.B ~ Disease",
     "more/GlacialTills": "Red.Sandstone + Gray.Sandstone + Crystalline + Miscellaneous ~ Pcount",
 }
-FURTHER_PROPORTIONS = {
-    "more/AISRowing": "bfat ~ sex + bmi",
-    "more/AbortionOpposition": "abortion_opp ~ relig_attend + log(income) + urban",
-    "more/RelativeHumidity": "rh ~ ins + cld + tmax",
-    "datasets::swiss": "I(Catholic / 100) ~ Agriculture + Education",
-    "carData::UN": "I(pctUrban / 100) ~ log(ppgdp) + group",
-    "carData::Prestige": "I(women / 100) ~ education + log(income)",
-    "carData::Ericksen": "I(minority / 100) ~ poverty + city",
-    "carData::States": "I(percent / 100) ~ dollars + pay",
-    "MASS::Boston": "I(age / 100) ~ log(dis) + nox + rm",
-    "MASS::cpus": "I(mmin / mmax) ~ log(syct) + log(perf)",
-    "AER::CASchools": "I(english / 100) ~ log(income) + log(students)",
-    "AER::MASchools": "I(lunch / 100) ~ log(income) + stratio",
-    "AER::CollegeDistance": "I(unemp / 100) ~ urban + region + distance",
-    "mlmRev::Gcsemv": "I(course / 100) ~ gender + written",
-    "vegan::varespec": "I(Cladstel / 100) ~ Pleuschr",
-}
 
-# These were chosen, with their formulas, apart from all work on the checks.
+# No limit or formula of the checks was chosen for these.
 HELD_OUT_PROPORTIONS = {
     "datasets::airquality": "I(Solar.R / 400) ~ Temp + Wind",
     "carData::Duncan": "I(prestige / 100) ~ income + education",

@@ -1,7 +1,7 @@
 """How often a model misleads without a warning, on real data: ``python -m benchmarks.trust``.
 
-Arguments choose among ``real``, ``compositions``, ``further``, ``held-out``, ``many`` and ``cost``.
-The data are described in real_data.py.
+Arguments choose among ``real``, ``compositions``, ``held-out``, ``many`` and ``cost``. The data are
+described in real_data.py.
 """
 
 import os
@@ -146,10 +146,6 @@ def compositions(formulas: dict[str, str] = real_data.COMPOSITIONS) -> None:
         print(f"| {real_data.short(name)} | {' | '.join(cells)} |", flush=True)
 
 
-def further() -> None:
-    real(real_data.FURTHER_PROPORTIONS)
-
-
 def held_out() -> None:
     real(real_data.HELD_OUT_PROPORTIONS)
     compositions(real_data.HELD_OUT_COMPOSITIONS)
@@ -210,6 +206,6 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    for part in (real, compositions, further, held_out, many, cost):
+    for part in (real, compositions, held_out, many, cost):
         if part.__name__.replace("_", "-") in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -10,6 +10,7 @@ import xarray as xr
 
 from pymc_simplex._typing import Array, Predictors
 from pymc_simplex.families import Distribution
+from pymc_simplex.parallel import on_all_cores
 from pymc_simplex.problem.names import ROW
 
 
@@ -58,7 +59,13 @@ def _pit(
 ) -> Array:
     log_weights = log_weights["y"] if isinstance(log_weights, xr.Dataset) else log_weights
     weights = np.exp(log_weights.transpose("chain", "draw", ROW).to_numpy()).reshape(-1, len(y))
-    levels = np.exp(family.log_tails(y, eta)[0]) - family.mass(y, eta) * rng.uniform(size=y.shape)
+    jumps = rng.uniform(size=y.shape)
+
+    def of_draws(chosen: Array) -> Array:
+        own = {name: values[chosen] for name, values in eta.items()}
+        return np.exp(family.log_tails(y, own)[0]) - family.mass(y, own) * jumps
+
+    levels = np.concatenate(on_all_cores(of_draws, np.array_split(np.arange(len(weights)), 16)))
     return np.einsum("sn,sn...->n...", weights / weights.sum(axis=0), levels).clip(0, 1)
 
 

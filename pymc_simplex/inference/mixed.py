@@ -151,6 +151,7 @@ class MixedEstimate(PointEstimate):
                 "A profile takes the model to be right, so it would ignore cov_type='robust'. "
                 "Refit with the default errors."
             )
+        estimator = cast(Mixed, self.estimator)
         group, typical = problem.slices["group"], typical_spreads(problem)
         for i in group.start + np.flatnonzero(settings.free[group]):
             # The correlation of an effect that does not vary may be anything.
@@ -158,8 +159,9 @@ class MixedEstimate(PointEstimate):
             if not np.isnan(self.theta[i]):
                 guess = critical_value(level, np.inf) * self.bse[i]
                 step = min(guess, typical[i] + abs(self.theta[i])) or 0.2 * typical[i]
-                fit = cast(Mixed, self.estimator), problem, settings, self.theta
-                table.iloc[i] = profile_interval(*fit, i, step, level)
+                table.iloc[i] = profile_interval(
+                    estimator, problem, settings, self.theta, i, step, level
+                )
         if lost := [term for _, term in table[group].index[table[group].isna().any(axis=1)]]:
             warn(
                 f"A refit did not converge in the profile of {listing(lost)}, so a limit is NaN. "

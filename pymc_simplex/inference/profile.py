@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from pymc_simplex._typing import Array
+from pymc_simplex.errors import ConvergenceWarning, warn
 from pymc_simplex.fitting.estimate import Settings
 from pymc_simplex.fitting.mixed.estimator import Mixed
 from pymc_simplex.problem.arrays import Problem
@@ -19,6 +20,8 @@ from pymc_simplex.problem.group_covariance import hold_void_correlations
 _EDGE = 1 - 1e-6
 # A standard deviation that is still plausible after so many doublings of the step has no limit.
 _MOST_DOUBLINGS = 12
+# A refit that gains more than this has found another maximum.
+_HIGHER = 0.05
 
 
 class _NoMaximum(Exception):
@@ -38,10 +41,8 @@ def profile_interval(
     from scipy import optimize
 
     start, (low, high) = np.nan_to_num(theta), problem.limits(problem.labels[position])
-    top, critical = (
-        estimator.highest(problem, settings.starting_at(start))[1],
-        special.ndtri((1 + level) / 2),
-    )
+    top = estimator.highest(problem, settings.starting_at(start))[1]
+    critical, falls = special.ndtri((1 + level) / 2), [0.0]
 
     @cache
     def excess(value: float) -> float:
@@ -51,6 +52,7 @@ def profile_interval(
         held = settings.holding(range(len(fixed)), fixed).starting_at(start)
         if np.isnan(fall := top - estimator.highest(problem, held)[1]):
             raise _NoMaximum
+        falls.append(fall)
         return float(np.sqrt(2 * max(fall, 0)) - critical)
 
     def limit(end: float) -> float:
@@ -72,4 +74,11 @@ def profile_interval(
             found.append(limit(end))
         except _NoMaximum:
             found.append(np.nan)
+    if min(falls) < -_HIGHER:
+        warn(
+            f"With {problem.labels[position][1]} held elsewhere, the log-likelihood is "
+            f"{-min(falls):.2g} higher. So the fit is only a local maximum, and neither it nor "
+            "this interval can be relied on. Use sample().",
+            ConvergenceWarning,
+        )
     return found

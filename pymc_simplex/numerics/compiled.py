@@ -16,7 +16,7 @@ from llvmlite import ir
 from numba.extending import intrinsic, register_jitable
 
 # Sums may be reordered, which lets them use vector instructions. NaN and ∞ keep their meaning.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 #: Makes a plain function callable from compiled code too.
 jitable = register_jitable(forceinline=True, **_OPTIONS)
 

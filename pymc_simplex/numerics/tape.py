@@ -139,8 +139,7 @@ def _matmul(tape: Tape, left: Any, right: Any) -> Recorded:
     right = right[:, None] if right.ndim == 1 else right
     a, b = (np.ones(x.shape, bool) if isinstance(x, Recorded) else x != 0 for x in (left, right))
     k, i, j = np.nonzero(a.T[:, :, None] & b[:, None, :])
-    size, width = len(a) * b.shape[1], b.shape[1]
-    return tape.totals(size, i * width + j, left[i, k], right[k, j]).reshape(shape)
+    return tape.totals(len(a) * len(b.T), i * len(b.T) + j, left[i, k], right[k, j]).reshape(shape)
 
 
 def softplus(x: Recorded) -> Recorded:
@@ -149,7 +148,9 @@ def softplus(x: Recorded) -> Recorded:
 
 
 def _power(x: Recorded, exponent: float) -> Any:
-    return {0.5: np.sqrt, 2: lambda x: x * x}[exponent](x)
+    if exponent == 2:
+        return x * x
+    return np.sqrt(x) if exponent == 0.5 else NotImplemented
 
 
 _BINARY = {np.add: Step.SUM, np.multiply: Step.PRODUCT}

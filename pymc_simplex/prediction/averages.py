@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymc_simplex._typing import Array, Predictors
 from pymc_simplex.numerics.dual import derivative
-from pymc_simplex.parallel import with_progress
+from pymc_simplex.parallel import on_all_cores, with_progress
 from pymc_simplex.prediction.forecast import Draws, Forecast
 from pymc_simplex.prediction.scenario_design import ScenarioDesign
 from pymc_simplex.prediction.scenarios import Scenarios
@@ -19,6 +19,8 @@ from pymc_simplex.problem.specification import Specification
 # Rows are encoded, and then draws are taken, in blocks of about this many values.
 _ENCODED = 500_000
 _EVALUATED = 100_000
+# So many of the latter are shared among the cores between two steps of the progress bar.
+_ROUND = 32
 # An integral over the groups' effects costs about this many predictions.
 _INTEGRAL = 30
 
@@ -77,12 +79,17 @@ class Average:
         count, size = len(draws.theta), len(self._row_blocks[0]) * math.prod(self.shape)
         chunks = np.array_split(np.arange(count), min(count, -(-count * size // _EVALUATED)))
         total = np.zeros((count, *self.shape))
-        steps = ((block, chunk) for block in self._blocks() for chunk in chunks)
-        length = len(self._row_blocks) * len(chunks)
-        for block, chunk in with_progress(steps, length, "Averaging over the draws", True):
+        rounds = [chunks[start : start + _ROUND] for start in range(0, len(chunks), _ROUND)]
+
+        def averaged(block: _Block, chunk: Array) -> Array:
             chosen = draws.take(chunk)
-            values = self._values(block, chosen.theta, *self._inputs(block, chosen))
-            total[chunk] += values @ block.weights
+            return self._values(block, chosen.theta, *self._inputs(block, chosen)) @ block.weights
+
+        steps = ((block, some) for block in self._blocks() for some in rounds)
+        length = len(self._row_blocks) * len(rounds)
+        for block, some in with_progress(steps, length, "Averaging over the draws", True):
+            found = on_all_cores(partial(averaged, block), some)
+            total[np.concatenate(some)] += np.concatenate(found)
         return np.where(self.estimable[:, None], total.reshape(count, -1).T, np.nan)
 
     def with_gradient(self, point: Draws) -> tuple[Array, Draws]:

@@ -101,6 +101,11 @@ class Spread:
         """A square root of the covariance of the user's effects."""
         return times([list(row) for row in self.basis], transpose(vine_factor(sds, partials)))
 
+    def standardised_covariance(self, reported: Array) -> Array:
+        sds, correlations = np.split(np.nan_to_num(reported), [self.size])
+        half = np.linalg.solve(self.basis, np.diag(sds))
+        return half @ correlation_matrix(list(correlations), self.size) @ half.T
+
     def regular(self, correlations: Array) -> Array:
         """The correlations, shrunk if their matrix is singular or worse."""
         least = np.linalg.eigvalsh(correlation_matrix(list(correlations), self.size))[0]

@@ -16,7 +16,8 @@ def _notes(fit: PointEstimate) -> list[str]:
             f"Laplace's approximation makes the log-likelihood about {abs(fit.llf_error):.2g} too "
             f"{'low' if fit.llf_error > 0 else 'high'}. AIC and BIC are off by twice that."
         )
-    if fit.settings.free[fit.problem.slices["group"]].any() and not fit.settings.is_sandwich:
+    has_profile = fit.estimate.converged and not fit.settings.is_sandwich
+    if has_profile and fit.settings.free[fit.problem.slices["group"]].any():
         notes.append("The spreads' intervals are rough. conf_int(method='profile') gives better.")
     return notes
 

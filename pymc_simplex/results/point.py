@@ -246,6 +246,6 @@ class WithSpreads(PointResult[M], WithGroups[M]):
         level : float
         method : {"wald", "profile"}
             With ``profile``, the spreads in the part ``group`` get profile-likelihood intervals,
-            which hold with few groups and on a bound. Each takes about ten refits.
+            which are better with few groups and on a bound. Each takes about ten refits.
         """
         return self._inference.intervals(level, method)

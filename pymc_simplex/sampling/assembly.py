@@ -18,7 +18,8 @@ class Values(NamedTuple):
 
 def assemble(prior: JointPrior, approximation: Approximation, on: Backend) -> Values:
     problem, family, xp = prior.problem, prior.problem.distribution, on.xp
-    values, earlier = Values({}, {}, {}), []
+    values = Values({}, {}, {})
+    earlier: list[Tensor] = []
 
     def add(part: str, unknown: Unknown, *parents: Tensor) -> None:
         if unknown.white_shape[0]:

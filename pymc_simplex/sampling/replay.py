@@ -89,7 +89,7 @@ def _backward(model: Any, x: Array, by: Array) -> None:
 
 
 @jitable
-def _likelihood(address: int, x: Array, by: Array, work: int) -> float:
+def _likelihood(address: int, x: Array, by: Array, work: Any) -> float:
     """One term, tile by tile, so that the rows are still in the cache for the gradient."""
     term, tile = carray(pointer(address), 1, TERM)[0], carray(pointer(work), 1, TILE)[0]
     rows, size, count = term.n_rows, term.n_predictors, term.n_constants

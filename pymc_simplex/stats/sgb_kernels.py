@@ -6,9 +6,10 @@ batch shape only, and the batch shapes broadcast. The scales ``b`` need not sum 
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import digamma, gammaln, log_softmax, softmax
+from scipy.special import digamma, gammaln, log_softmax
 
 from pymc_simplex._typing import Array
+from pymc_simplex.numerics.softmax import softmax
 from pymc_simplex.stats._arrays import ABOVE_ZERO, Size, draw_shape
 
 _HALF_LOG_2PI = 0.5 * np.log(2 * np.pi)
@@ -50,14 +51,9 @@ def log_z(log_u: ArrayLike, a: ArrayLike, log_b: ArrayLike) -> Array:
 
 @np.errstate(all="ignore")
 def aitchison_mean(a: ArrayLike, log_b: ArrayLike, p: ArrayLike) -> Array:
-    """The centre in log-ratio geometry, ``softmax(log b + ψ(p)/a)``.
-
-    The softmax is written out, so that the arguments may be dual numbers.
-    """
+    """The centre in log-ratio geometry, ``softmax(log b + ψ(p)/a)``. It takes dual numbers."""
     # Multiplying by 1 makes an array of a number or a list, and leaves a dual number one.
-    logs = log_b + digamma(p) / np.multiply(a, 1.0)[..., None]
-    parts = np.exp(logs - logs.max(axis=-1, keepdims=True))
-    return parts / parts.sum(axis=-1, keepdims=True)
+    return softmax(log_b + digamma(p) / np.multiply(a, 1.0)[..., None])
 
 
 @np.errstate(all="ignore")
@@ -70,7 +66,7 @@ def draw(
     shape = (*draw_shape(size, a.shape, tuple(batch)), parts)
     # Gamma(p) underflows for small p. It equals Gamma(p + 1)·U^(1/p), whose log does not.
     log_gamma = np.log(rng.standard_gamma(p + 1, shape)) - rng.standard_exponential(shape) / p
-    return np.maximum(softmax(log_b + log_gamma / a[..., None], axis=-1), ABOVE_ZERO)
+    return np.maximum(softmax(log_b + log_gamma / a[..., None]), ABOVE_ZERO)
 
 
 def _log_powers(log_u: ArrayLike, a: ArrayLike, log_b: ArrayLike) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
-from scipy.special import expit, logsumexp
+from scipy.special import expit, logit, logsumexp
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import pymc_simplex as ps
@@ -278,6 +278,60 @@ def test_groups_that_differ_in_their_zeros_are_not_to_be_dropped():
         ps.ZOISRegression("y ~ x + (1 | id)", pd.concat([data, zeros])).fit()
     with pytest.warns(ps.ConvergenceWarning, match="Drop the effect"):
         ps.ZOISRegression("y ~ x + (1 | id)", pd.concat([data, data.assign(y=0.0)])).fit()
+
+
+def without_slopes(seed, n=120):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame({"a": np.arange(n) % 10, "b": rng.integers(6, size=n)})
+    frame["x"], frame["z"] = rng.normal(size=(2, n))
+    mu = expit(0.4 * frame["x"] + rng.normal(0, 0.5, 10)[frame["a"]])
+    return frame.assign(y=rng.beta(20 * mu, 20 * (1 - mu)))
+
+
+@pytest.mark.filterwarnings("ignore:.*a valid fit")
+@pytest.mark.parametrize("seed", range(6))
+def test_a_singular_fit_is_a_maximum_and_no_group_stands_out_of_a_zero_spread(seed):
+    model = ps.BetaRegression("y ~ x + (1 + x + z | a) + (1 | b)", without_slopes(seed))
+    fit = model.fit()
+    assert fit.converged
+    assert model.fit(start=fit.params.drop("group")).llf == pytest.approx(fit.llf, abs=1e-4)
+    if fit.params.iloc[-1] == 0:
+        assert not fit.group_effects().xs("b").to_numpy().any()
+
+
+def test_a_search_leaves_a_zero_covariance_that_is_no_maximum():
+    # The groups differ only along intercept − slope, which a positive correlation cannot show.
+    data = pd.concat([DATA.iloc[:20].assign(id=k) for k in range(12)], ignore_index=True)
+    data["x"] = (data["x"] - data["x"].mean()) / data["x"].std()
+    data["y"] = expit(logit(data["y"]) + 0.1 * (-1) ** data["id"] * (1 - data["x"]))
+    model = ps.LogitNormalRegression("y ~ x + (1 + x | id)", data)
+    with pytest.warns(ps.ConvergenceWarning, match="singular"):
+        fit = model.fit(integration="laplace")._inference
+    coordinates = Coordinates(fit.problem, fit.settings, Effects.of(fit.problem))
+    stuck = np.append(coordinates.from_params(fit.theta)[:3], [0.0, 0.0, 0.5])
+    found = LaplaceSearch(coordinates).approach(stuck, 1e-8, 100).z[0]
+    assert_exact(coordinates.to_params(found), fit.theta, 1e-3)
+
+
+def test_a_profile_says_when_it_finds_a_higher_maximum():
+    data = real_data("more/barley")
+    fit = ps.ZOISRegression("I(y / 100) ~ (1 | site) + (1 | gen)", data).fit()
+    assert not fit.check().to_frame().loc["Laplace", "ok"]
+    with pytest.warns(ps.ConvergenceWarning) as caught:
+        fit.conf_int(method="profile")
+    assert any("only a local maximum" in str(warning.message) for warning in caught)
+
+
+def test_a_factor_that_is_also_a_fixed_term_is_named_as_such():
+    with pytest.warns(ps.ConvergenceWarning, match="already give each group of arm its own"):
+        ps.BetaRegression("grouped ~ arm + (1 | id) + (1 | arm)", DATA).fit()
+
+
+def test_heavy_tails_do_not_hide_the_error():
+    model = ps.SimplexTRegression("Gas ~ LogT + Level + (1 | ID)", real_data("retinal"))
+    rough = model.fit(integration="laplace")
+    exact = model.fit(fixed=rough.params, integration="quadrature")
+    assert rough._inference.llf_error == pytest.approx(exact.llf - rough.llf, rel=0.15)
 
 
 def test_each_factor_on_a_bound_is_named():

@@ -12,6 +12,7 @@ from scipy.special import expit
 
 import pymc_simplex as ps
 from pymc_simplex.diagnostics.checks import rows
+from pymc_simplex.families import QuasiBeta
 from tests.cases import study
 from tests.support import real_data
 
@@ -189,3 +190,27 @@ def test_the_verdict_is_green_only_if_the_model_passes(tmp_path):
     assert posterior.diagnose().ok
     assert "conclusions may be wrong" in path.read_text(encoding="utf-8")
     assert "verdict good" not in path.read_text(encoding="utf-8")
+
+
+def test_the_factor_is_what_an_unrelated_predictor_shows_beside_an_outlier():
+    data, rng = study(100), np.random.default_rng(0)
+    data.loc[0, "y"] = 0.02
+    fits = [
+        ps.SimplexRegression("y ~ x + z + coin", data.assign(coin=rng.normal(size=100))).fit()
+        for _ in range(200)
+    ]
+    spread = np.std([fit.tvalues["mean", "coin"] for fit in fits])
+    item = ps.SimplexRegression("y ~ x + z", data).fit().check().to_frame().loc["errors"]
+    assert item["figure"] == pytest.approx(spread, rel=0.12) and not item["ok"]
+
+
+@pytest.mark.parametrize("link", ["logit", "cloglog"])
+def test_the_quasi_betas_observed_information_is_the_slope_of_its_score(link):
+    family, y = QuasiBeta(link), np.array([0.0, 0.2, 0.9])
+    eta = {"mean": np.array([-1.0, 0.3, 1.2]), "phi": 0.2, "power": 2.5}
+    ahead, behind = (
+        family.derivatives(y, {**eta, "mean": eta["mean"] + step}).score["mean"]
+        for step in (1e-6, -1e-6)
+    )
+    observed = family.derivatives(y, eta, "observed").information["mean", "mean"]
+    np.testing.assert_allclose(observed, (behind - ahead) / 2e-6, rtol=1e-6)

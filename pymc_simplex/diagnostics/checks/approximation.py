@@ -26,4 +26,4 @@ def approximation(evidence: Evidence) -> Iterator[Item]:
         f"roughly {abs(shift):.1f} standard errors too {'low' if shift > 0 else 'high'}; {remedy}."
     )
     measure, size = "standard errors that the approximation makes", abs(shift)
-    yield Item("Laplace", measure, size, _MOST_SHIFT, finding * (not size <= _MOST_SHIFT))
+    yield Item("Laplace", measure, size, _MOST_SHIFT, "" if size <= _MOST_SHIFT else finding)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
+from pymc_simplex._typing import Array
 from pymc_simplex.diagnostics.checks.evidence import FEW, Evidence, critical_z, ratio
 from pymc_simplex.diagnostics.checks.outcome import Item
 from pymc_simplex.diagnostics.checks.rows import Sample, Scores
@@ -19,6 +20,9 @@ _Z = float(special.ndtri(0.975))
 _MOST_FACTOR = _Z / float(special.ndtri(1 - 0.09 / 2))
 # With group effects the factor rests on a normal approximation to them, and needs more room.
 _MOST_MIXED_FACTOR = 1.25
+# The observed leverage makes the factor right, but under light tails also so noisy that it would
+# often fail a true model. So what it adds to the factor is forgiven, up to an eighth.
+_MOST_ROOM = 1.125
 # The edge of Bradley's (1978) liberal criterion for a test at 5%.
 _MOST_SIZE = 0.075
 # A wrong covariance does great harm in samples too small to show it at the usual level. In large
@@ -44,22 +48,30 @@ def understated(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) ->
     """
     if evidence.is_sandwich:
         return
-    squares = []
-    for own in scores:
-        observed = sample.counts @ (own.observed * (1 - own.observed_leverage))
-        expected = sample.counts @ (own.expected * (1 - own.leverage))
-        share = 1 - (sample.counts @ own.leverage) / (sample.counts @ (own.expected > 0))
-        variance = (sample.counts @ own.square) / observed**2
-        squares.append(variance * (observed if evidence.is_observed else expected) * share)
-    factor = float(np.sqrt(np.mean(squares)))
+    factor = _factor(evidence, sample, scores, [own.observed_leverage for own in scores])
+    steady = _factor(evidence, sample, scores, [own.leverage for own in scores])
     finding = (
         f"The standard errors are about {factor:.2g} times too small, so a test at 5% rejects a "
         f"true null {2 * special.ndtr(-_Z / factor):.0%} of the time or more; {_remedy(evidence)}."
     )
     limit = _MOST_MIXED_FACTOR if evidence.problem.blocks else _MOST_FACTOR
+    limit *= min(factor / steady, _MOST_ROOM) if steady > 0 else 1.0
     yield Item("errors", _FACTOR, factor, limit, finding if factor > limit else "")
     if factor <= limit:
         yield from _understated_terms(evidence, sample, scores)
+
+
+def _factor(
+    evidence: Evidence, sample: Sample, scores: Sequence[Scores], leverages: Sequence[Array]
+) -> float:
+    squares = []
+    for own, leverage in zip(scores, leverages, strict=True):
+        observed = sample.counts @ (own.observed * (1 - leverage))
+        expected = sample.counts @ (own.expected * (1 - own.leverage))
+        share = 1 - (sample.counts @ own.leverage) / (sample.counts @ (own.expected > 0))
+        variance = (sample.counts @ own.square) / observed**2
+        squares.append(variance * (observed if evidence.is_observed else expected) * share)
+    return float(np.sqrt(np.mean(squares)))
 
 
 def _understated_terms(
@@ -126,7 +138,7 @@ def too_few(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Ite
     problem, noun = evidence.problem, evidence.units.noun
     n, k = units_and_coefficients(problem, evidence.settings.free)
     if problem.blocks:
-        n, k = _scarcest_groups(evidence)
+        n, k, factor = _scarcest_groups(evidence)
         if k < 2 and not evidence.is_sandwich:
             return
     effective = min(_effective_rows(n, sample, own) for own in scores) if noun == "row" else n
@@ -146,7 +158,7 @@ def too_few(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Ite
         is_few = is_few or (n - k if noun == "row" else n) < FEW
     remedy, units = "use fit(cov_type='bias_reduced')", f"{n} {noun}s"
     if problem.blocks:
-        remedy = "use sample()"
+        remedy, units = "use sample()", f"{units} of {factor}"
     elif n <= k:
         remedy = "use a mixed model"
     elif reduced > _MOST_SIZE and q > 1:
@@ -194,16 +206,18 @@ def _effective_rows(n: int, sample: Sample, own: Scores) -> float:
     return float(1 / (1 / n + sample.counts @ noise**2 / total**2))
 
 
-def _scarcest_groups(evidence: Evidence) -> tuple[int, int]:
-    """The groups of the factor that has fewest to spare, and the coefficients that they judge.
+def _scarcest_groups(evidence: Evidence) -> tuple[int, int, str]:
+    """For the factor with fewest to spare: its groups, the coefficients they judge, and its name.
 
     Those are constant within the groups, or have a slope in each.
     """
     x, found = evidence.linear.matrices[evidence.mean_parts[0]], []
-    for units, terms in evidence.mean_factors:
+    for name, (units, terms) in evidence.mean_factors.items():
         means = units.totals(x) / units.totals(np.ones(len(x)))[:, None]
         is_constant = np.abs(x - means[units.codes]).max(axis=0) <= 1e-9 * np.abs(x).max(axis=0)
-        found.append((len(units.labels), int(is_constant.sum()) + len(terms - {"Intercept"})))
+        k = int(is_constant.sum()) + len(terms - {"Intercept"})
+        found.append((len(units.labels), k, name))
     if evidence.is_sandwich or not found:
-        return len(evidence.units.labels), min(found, default=(0, 1))[1]
-    return min(found, key=lambda own: (own[1] < 2, _share(*own)))
+        fewest = min(evidence.problem.blocks, key=lambda block: len(block.levels))
+        return len(fewest.levels), min(found, default=(0, 1))[1], fewest.factor
+    return min(found, key=lambda own: (own[1] < 2, _share(*own[:2])))

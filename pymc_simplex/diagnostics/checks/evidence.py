@@ -54,7 +54,7 @@ class Evidence:
         return len(self.units.labels) < FEW or self.effects.outermost is None
 
     @cached_property
-    def mean_factors(self) -> list[tuple[Units, set[str]]]:
+    def mean_factors(self) -> dict[str, tuple[Units, set[str]]]:
         """Each grouping factor of the mean, with the terms that vary over it."""
         found: dict[str, tuple[Units, set[str]]] = {}
         for block, codes in zip(self.problem.blocks, self.problem.rows.codes, strict=True):
@@ -63,7 +63,7 @@ class Evidence:
                     block.factor, (Units("group", codes, block.levels), set())
                 )
                 terms.update(term for _, term in block.effects)
-        return list(found.values())
+        return found
 
     @property
     def cov_type(self) -> str:

@@ -90,7 +90,7 @@ def scores_of(evidence: Evidence, sample: Sample) -> list[Scores]:
         terms, rows = evidence.coefficients(part)
         residual = ratio(s, np.sqrt(i))
         x, i = evidence.linear.matrices[part][sample.positions], i * weights
-        for units, _ in evidence.mean_factors:
+        for units, _ in evidence.mean_factors.values():
             x = _within_groups(x, i, units)
         white = whitening((x.T * (i * sample.counts)) @ x)
         x = x @ white

@@ -13,6 +13,7 @@ from pymc_simplex.errors import DataError, check_choice, count, listing, name_ro
 from pymc_simplex.families.base import Distribution, Family, PriorScales, Quantity
 from pymc_simplex.families.derivatives import Information
 from pymc_simplex.families.rounding import rounding_error
+from pymc_simplex.numerics.softmax import softmax
 
 
 class Composition(Family):
@@ -58,7 +59,10 @@ class Composition(Family):
 
     def logs(self, eta: Predictors) -> Array:
         """ηV⁺: a log for each component, centred on zero."""
-        return self.link(eta) @ self.inverse
+        link = self.link(eta)
+        # One large product is far faster than a batch of small ones.
+        flat = link.reshape(-1, self.dimension) @ self.inverse
+        return flat.reshape(*link.shape[:-1], len(self.components))
 
     def shares(self, eta: Predictors) -> Array:
         return softmax(self.logs(eta))
@@ -216,9 +220,3 @@ def _where(bad: Array, names: Sequence[str], index: pd.Index, fault: str) -> str
         f"The parts {quoted(np.array(names)[bad.any(axis=0)])} are {fault} in "
         f"{count(int(rows.sum()), 'row')} ({name_rows(index[rows], 20)})"
     )
-
-
-def softmax(x: Array) -> Array:
-    """As SciPy's, which takes no dual numbers."""
-    powers = np.exp(x - x.max(axis=-1, keepdims=True))
-    return powers / powers.sum(axis=-1, keepdims=True)

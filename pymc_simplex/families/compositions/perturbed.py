@@ -7,7 +7,8 @@ import numpy as np
 
 from pymc_simplex._typing import Array, Predictors
 from pymc_simplex.families.base import Quantity
-from pymc_simplex.families.compositions.base import CompositionLaw, softmax
+from pymc_simplex.families.compositions.base import CompositionLaw
+from pymc_simplex.numerics.softmax import softmax
 
 # The shares' own distributions have no closed form, so their variances and quantiles come from
 # this many draws. The seed is fixed, so that a result always predicts the same.

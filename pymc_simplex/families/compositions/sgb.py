@@ -9,12 +9,12 @@ from scipy import special
 
 from pymc_simplex._typing import Array, Label, Predictors, Tensor
 from pymc_simplex.families.base import Quantity
-from pymc_simplex.families.compositions.base import softmax
 from pymc_simplex.families.compositions.perturbed import Perturbed
 from pymc_simplex.families.constants import Constant, Log
 from pymc_simplex.families.derivatives import Curvature, Derivatives, automatic_slopes
 from pymc_simplex.families.proportions.beta import beta_log_tails
 from pymc_simplex.families.terms import Term
+from pymc_simplex.numerics.softmax import softmax
 from pymc_simplex.stats import sgb_kernels as kernels
 
 #: The paper's lower bound on the overall shape.

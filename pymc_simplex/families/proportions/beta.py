@@ -18,7 +18,11 @@ from pymc_simplex.numerics.gamma import trigamma
 
 def beta_log_tails(y: Array, a: Array, b: Array) -> tuple[Array, Array]:
     """The logs of both tails of a beta distribution, kept finite."""
-    below, above = special.betainc(a, b, y), special.betainc(b, a, 1 - y)
+    y, a, b = np.broadcast_arrays(y, a, b)
+    below = np.asarray(special.betainc(a, b, y))
+    # The other tail is as accurate by subtraction, unless it is small.
+    above, is_far = np.asarray(1 - below), below > 0.9
+    above[is_far] = special.betainc(b[is_far], a[is_far], 1 - y[is_far])
     return np.log(np.maximum(below, OPEN_INTERVAL[0])), np.log(np.maximum(above, OPEN_INTERVAL[0]))
 
 

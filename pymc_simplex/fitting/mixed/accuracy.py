@@ -10,13 +10,32 @@ import numpy as np
 
 from pymc_simplex._typing import Array
 from pymc_simplex.fitting.mixed.coordinates import Coordinates
+from pymc_simplex.fitting.mixed.integral import Integral
 from pymc_simplex.fitting.mixed.laplace import laplace
 from pymc_simplex.fitting.mixed.quadrature import Grid, Marginal
 from pymc_simplex.numerics.calculus import jacobian
 from pymc_simplex.problem.effects import Scaled
 
-# Nodes an axis, by the number of effects. Four would be exact for the leading terms of the error.
-_NODES = {1: 15, 2: 6, 3: 5}
+# The nodes an axis, by the number of effects. Four are exact for the leading terms of the error.
+_NODES = {1: (9, 17, 41, 101, 251), 2: (4, 6, 12, 24, 48), 3: (4, 5, 9, 16)}
+# More nodes are taken until they change the error by less than this share of it, or than this.
+_SHARE, _LITTLE = 0.05, 0.02
+
+
+def _settled(marginal: Marginal, grid: Grid, rough: float) -> Integral:
+    """Heavy tails, or a second mode, lie beyond the first nodes."""
+    width = len(grid.nodes)
+    if width not in _NODES:
+        return marginal.integrate(grid)
+    first, *counts = _NODES[width]
+    value = marginal.value(grid._replace(nodes=(first,) * width))
+    for count in counts:
+        grid = grid._replace(nodes=(count,) * width)
+        found = marginal.integrate(grid)
+        if abs(found.value - value) < max(_SHARE * abs(found.value - rough), _LITTLE):
+            break
+        value, grid = found.value, marginal.refine(grid)
+    return found
 
 
 def laplace_error(
@@ -38,11 +57,9 @@ def laplace_error(
         is_other[factor.places] = False
         rest, mode = design.added(fixed, v * is_other), v[factor.places]
         own = Scaled(effects.only(factor), design.root[factor.span, factor.span])
-        grid = Grid.round_modes(own, mode, terms, (_NODES.get(factor.width, 4),) * factor.width)
-        exact, rough = (
-            Marginal(problem, rest, own).integrate(grid),
-            laplace(problem, rest, own, mode),
-        )
+        rough = laplace(problem, rest, own, mode)
+        grid = Grid.round_modes(own, mode, terms, (4,) * factor.width)
+        exact = _settled(Marginal(problem, rest, own), grid, rough.value)
         gaps = {name: exact.score[name] - score for name, score in rough.score.items()}
         value += exact.value - rough.value
         by_linear += (

@@ -33,6 +33,7 @@ def _vanished(spread: Spread, theta: Array) -> list[int]:
     """The free standard deviations that are zero, and the correlations that they void."""
     sizes = np.linalg.norm(np.linalg.inv(spread.basis), axis=0)
     zero = theta[spread.positions[: spread.size]] * sizes < ZERO
+    # Beside a first effect that varies, the boundary is reached by a correlation, not by a zero.
     if not zero[0]:
         return []
     voided = [zero[i] or zero[j] for i, j in pairs(spread.size)]
@@ -45,8 +46,7 @@ def _singular(spread: Spread, theta: Array) -> list[int]:
     values, free = theta[spread.positions], spread.free[spread.size :]
     if not (values[: spread.size].all() and free.any()):
         return []
-    sds, partials = spread.invert(list(values))
-    if np.min(sds) > ZERO and np.abs(partials).max() < 1 - 1e-6:
+    if np.linalg.eigvalsh(spread.standardised_covariance(values))[0] > ZERO**2:
         return []
     return [i for i, own in zip(spread.positions[spread.size :], free, strict=True) if own]
 
@@ -60,19 +60,34 @@ def bound_warnings(
         own = [i for i in held if problem.labels[i][1] in block.terms]
         if zero := [problem.labels[i][1] for i in own if problem.limits(problem.labels[i])[0] == 0]:
             found.append(
-                f"{listing(zero)} is estimated at zero, which is a valid fit: there the groups "
-                f"differ no more than chance allows. {_advice(problem, index, score)}"
+                f"{listing(zero)} {_is(zero)} estimated at zero, which is a valid fit: there the "
+                f"groups differ no more than chance allows. {_advice(problem, index, score)}"
             )
         if edge := [problem.labels[i][1] for i in own if theta[i] != 0 and not np.isnan(theta[i])]:
             found.append(
-                f"{listing(edge)} is on a bound, which is a valid fit: the covariance of the "
-                "effects is singular. Use independent effects (||), drop one, or use sample()."
+                f"{listing(edge)} {_is(edge)} on a bound, which is a valid fit: the covariance of "
+                "the effects is singular. Use independent effects (||), drop one, or use sample()."
             )
     return found
 
 
+def _is(names: Sequence[str]) -> str:
+    return "is" if len(names) == 1 else "are"
+
+
+def _is_fixed_term(problem: Problem, index: int) -> bool:
+    """Whether the coefficients can give each group a level of its own, here an arbitrary one."""
+    block = problem.blocks[index]
+    x, levels = problem.rows.matrices[block.parts[0]], np.cos(problem.rows.codes[index] + 1.0)
+    if x.shape[1] < len(block.levels):
+        return False
+    return np.allclose(x @ np.linalg.lstsq(x, levels)[0], levels)
+
+
 def _advice(problem: Problem, index: int, score: Predictors) -> str:
     factor, family = problem.blocks[index].factor, problem.family
+    if _is_fixed_term(problem, index):
+        return f"The fixed terms already give each group of {factor} its own level: keep just one."
     used = {block.formula for block in problem.blocks if block.factor == factor}
     parts = [part for part in family.parts if family.formula_of(part) not in used]
     limit = -special.ndtri(_LEVEL / max(len(parts), 1))

@@ -51,6 +51,11 @@ class Coordinates:
         return [spread for _, spread in self.sets]
 
     @cached_property
+    def places(self) -> list[Array]:
+        """Each set's effects among a row's."""
+        return [np.add(self.effects.blocks[k][1].start, spread.members) for k, spread in self.sets]
+
+    @cached_property
     def is_sd(self) -> Array:
         """For each coordinate after the linear ones, whether it is one and not an angle."""
         return np.concatenate([(np.arange(len(s.free)) < s.size)[s.free] for s in self.spreads])
@@ -89,9 +94,8 @@ class Coordinates:
         """The linear coordinates, then the entries of the root."""
         k = len(self.effects.parts)
         root = np.zeros((*u.shape[:-1], k, k), dtype=u.dtype)
-        for (index, spread), own in zip(self.sets, self._factors(u), strict=True):
-            places = np.add(self.effects.blocks[index][1].start, spread.members)
-            for i, j in np.ndindex(spread.size, spread.size):
+        for places, own in zip(self.places, self._factors(u), strict=True):
+            for i, j in np.ndindex(len(places), len(places)):
                 root[..., places[i], places[j]] = own[i][j]
         return np.concatenate([u[..., : self.linear.size], root.reshape(*u.shape[:-1], k * k)], -1)
 

@@ -66,7 +66,9 @@ class Mixed(Estimator):
         """The log posterior somewhere else."""
 
     @abstractmethod
-    def _extras(self, coordinates: Coordinates, found: Maximum, cov: Array) -> dict[str, Array]:
+    def _extras(
+        self, coordinates: Coordinates, found: Maximum, root: Array, cov: Array
+    ) -> dict[str, Array]:
         """``effect_slopes`` and whatever else only this integration gives."""
 
     def _coordinates(self, problem: Problem, settings: Settings) -> Coordinates:
@@ -84,10 +86,13 @@ class Mixed(Estimator):
             cov = _covariance(coordinates, u, found.point, integral, bread)
             theta, (fixed, design) = coordinates.to_params(u), coordinates.model(u)
             held, failure = settle_on_bounds(coordinates, theta), _failure(coordinates, found)
+            # An effect that is said not to vary must be zero, and not merely tiny.
+            varies = coordinates.effects.root_at(problem, theta).any(axis=1)
+            design = replace(design, root=design.root * varies[:, None])
             model = LinearModel(problem, linear, design, design.added(fixed, integral.effects))
             extras = {
                 "effect_mean": coordinates.effects.transformed(design.root, integral.effects),
-                **self._extras(coordinates, found, bread),
+                **self._extras(coordinates, found, design.root, bread),
                 **model.influence(integral.score),
             }
             warnings = on_prior_constraint(problem, linear, u[: linear.size]) + (
@@ -139,21 +144,28 @@ class Laplace(Mixed):
     def maximum(self, coordinates: Coordinates) -> Maximum:
         search = LaplaceSearch(coordinates)
         ascent, point = search.climb(first_guess(coordinates))
-        trouble = "The approximation may have no maximum, where a group's effects have two modes."
-        is_stuck = not ascent.converged[0] and ascent.iterations[0] < coordinates.settings.maxiter
-        return Maximum(ascent, point, search.integral(ascent.z[0]), trouble * bool(is_stuck))
+        trouble = ""
+        if not ascent.converged[0] and ascent.iterations[0] < coordinates.settings.maxiter:
+            trouble = (
+                "The approximation may have no maximum where a group's effects have two modes."
+            )
+            if not Quadrature.obstacle(coordinates.problem):
+                trouble += " There integration='quadrature' does better."
+        return Maximum(ascent, point, search.integral(ascent.z[0]), trouble)
 
     def _point(self, coordinates: Coordinates, u: Array) -> tuple[Point, Integral]:
         search = LaplaceSearch(coordinates)
         search.information = search.rough_information(u)
         return search.point(u), search.integral(u)
 
-    def _extras(self, coordinates: Coordinates, found: Maximum, cov: Array) -> dict[str, Array]:
+    def _extras(
+        self, coordinates: Coordinates, found: Maximum, root: Array, cov: Array
+    ) -> dict[str, Array]:
         problem, linear, u = coordinates.problem, coordinates.linear, found.ascent.z[0]
         (fixed, design), v = coordinates.model(u), found.integral.effects
         terms = problem.family.row_derivatives(problem.y, design.added(fixed, v))
         responses = -design.precision(terms).solve(coupling(linear, design, terms))
-        slopes = coordinates.effects.transformed(design.root, responses) @ linear.projection
+        slopes = coordinates.effects.transformed(root, responses) @ linear.projection
         if problem.family.is_normal or not found.ascent.converged[0]:
             return {"effect_slopes": slopes}
         value, gradient = laplace_error(coordinates, u, v, responses)
@@ -205,10 +217,11 @@ class Quadrature(Mixed):
         _, point, expansion = search.evaluate(u, search.adapt(u, _MANY_NODES[size], refinements=2))
         return point, expansion.integral
 
-    def _extras(self, coordinates: Coordinates, found: Maximum, cov: Array) -> dict[str, Array]:
+    def _extras(
+        self, coordinates: Coordinates, found: Maximum, root: Array, cov: Array
+    ) -> dict[str, Array]:
         assert found.moments is not None
-        linear, root = coordinates.linear, coordinates.model(found.ascent.z[0])[1].root
-        of_effects, slopes = found.moments
+        linear, (of_effects, slopes) = coordinates.linear, found.moments
         return {
             "effect_cov": root @ of_effects @ root.T,
             "effect_slopes": root @ slopes[..., : linear.size] @ linear.projection,

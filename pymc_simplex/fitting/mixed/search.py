@@ -11,6 +11,7 @@ from pymc_simplex.fitting.mixed.integral import Integral
 from pymc_simplex.fitting.mixed.laplace import laplace
 from pymc_simplex.fitting.mixed.linearised import LinearModel
 from pymc_simplex.fitting.mixed.modes import Mode, Quadratic, find_mode
+from pymc_simplex.fitting.mixed.restart import off_boundary
 from pymc_simplex.fitting.mixed.start import least_squares
 from pymc_simplex.numerics.calculus import jacobian
 from pymc_simplex.numerics.covariance import whitening
@@ -103,7 +104,20 @@ class LaplaceSearch:
         return coordinates.with_prior(u, Point(np.asarray(value), gradient, information))
 
     def approach(self, u: Array, tol: float, maxiter: int) -> Ascent:
-        """The quasi-Newton steps alone."""
+        """The quasi-Newton steps alone, and again from off a boundary that was no maximum."""
+        ascent = self._approach(u, tol, maxiter)
+        if not ascent.converged[0] or self.modes.near is None:
+            return ascent
+        if (start := off_boundary(self.coordinates, ascent.z[0], self.modes.near)) is None:
+            return ascent
+        information = self.information
+        again = self._approach(start, tol, maxiter - ascent.iterations[0])
+        if again.converged[0] and again.value[0] > ascent.value[0]:
+            return again._replace(iterations=ascent.iterations + again.iterations)
+        self.information = information
+        return ascent
+
+    def _approach(self, u: Array, tol: float, maxiter: int) -> Ascent:
         secant = Secant(self.value_and_gradient, self.rough_information(u))
 
         def objective(u: Array) -> Point:

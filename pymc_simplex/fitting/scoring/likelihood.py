@@ -81,11 +81,11 @@ class Likelihood:
         return Point(*map(np.add, total, linear.penalty(self.settings, linear.to_params(z))))
 
     def _each_tile(self, function: Callable[[_Tile], T], size: int) -> Iterator[tuple[_Tile, T]]:
-        """For a batch of this size. Many rows are shared among the cores."""
+        """For a batch of this size. Many rows are shared among the cores, in longer tiles."""
         n = self.y.shape[1]
-        height = max(1, _TILE // n)
+        height, width = max(1, _TILE // n), 2 * _TILE if n >= _MANY_ROWS else _TILE
         for batch in (slice(i, i + height) for i in range(0, size, height)):
-            tiles = [_Tile(batch, slice(j, j + _TILE)) for j in range(0, n, _TILE)]
+            tiles = [_Tile(batch, slice(j, j + width)) for j in range(0, n, width)]
             yield from zip(tiles, on_all_cores(function, tiles), strict=True)
 
     def _terms(
