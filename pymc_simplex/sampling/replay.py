@@ -7,6 +7,7 @@ Python, and the model reaches them as records of addresses.
 """
 
 import math
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -37,6 +38,7 @@ TERM = _record(
 )
 #: What a kernel is given: its term, and the addresses of its tile's data and of the work space.
 TILE = _record("term", "data", "eta", "score", "constants")
+_TILE_BYTES, _TERM_BYTES = TILE.itemsize, TERM.itemsize
 _FLOAT, _DOUBLES = 8, types.CPointer(types.double)
 _PRODUCT, _SUM, _RECIPROCAL, _SQRT, _LOG, _EXP, _SOFTPLUS, _ = map(int, Step)
 
@@ -99,7 +101,7 @@ def _likelihood(address: int, x: Array, by: Array, work: Any) -> float:
     varying = carray(pointer(term.varying), (term.n_varying, 2), np.uint32)
     places = carray(pointer(term.constants), count, np.uint32)
     # The work space holds the tile, the predictors, the scores, the link's slope and the constants.
-    tile.term, tile.eta = address, work + TILE_BYTES
+    tile.term, tile.eta = address, work + _TILE_BYTES
     scores, slopes = tile.eta + size * rows * _FLOAT, tile.eta + 2 * size * rows * _FLOAT
     tile.constants = slopes + rows * _FLOAT
     eta = carray(pointer(tile.eta), (size, rows), np.float64)
@@ -141,12 +143,10 @@ def _likelihood(address: int, x: Array, by: Array, work: Any) -> float:
     return total
 
 
-TILE_BYTES, _TERM_BYTES = TILE.itemsize, TERM.itemsize
-
-
-def work_size(predictors: int, rows: int, constants: int) -> int:
+def work_size(term: Mapping[str, int]) -> int:
     """The numbers in a term's work space."""
-    return TILE_BYTES // _FLOAT + (2 * predictors + 1) * rows + 2 * constants
+    by_row = (2 * term["n_predictors"] + 1) * term["n_rows"]
+    return _TILE_BYTES // _FLOAT + by_row + 2 * term["n_constants"]
 
 
 def _density(size: int, point: Any, gradient: Any, value: Any, address: Any) -> int:

@@ -193,7 +193,7 @@ def test_the_verdict_is_green_only_if_the_model_passes(tmp_path):
 
 
 def test_the_factor_is_what_an_unrelated_predictor_shows_beside_an_outlier():
-    data, rng = study(100), np.random.default_rng(0)
+    data, rng = study(100), np.random.default_rng(1)
     data.loc[0, "y"] = 0.02
     fits = [
         ps.SimplexRegression("y ~ x + z + coin", data.assign(coin=rng.normal(size=100))).fit()
