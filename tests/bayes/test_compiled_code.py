@@ -10,6 +10,7 @@ from scipy import special
 
 import pymc_simplex as ps
 from pymc_simplex.numerics import compiled
+from pymc_simplex.sampling.log_posterior import LogPosterior
 from tests.cases import quick_sample, study
 
 
@@ -32,6 +33,29 @@ def test_code_is_compiled_where_no_cache_can_be_written(monkeypatch):
     monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", refuse)
     doubled = compiled.c_function(numba.float64(numba.float64), lambda x: 2 * x, "doubled")
     assert doubled.ctypes(4.0) == 8
+
+
+@pytest.mark.parametrize(
+    ("model", "formula"),
+    [
+        (ps.SGBRegression, "a + b + c ~ x"),
+        (ps.SimplexTRegression, "y ~ x"),
+        (ps.BetaRegression, "y ~ x"),
+        (ps.DirichletRegression, "a + b + c ~ x"),
+    ],
+)
+def test_rounding_makes_no_peak_at_enormous_shapes(model, formula):
+    model = model(formula, study(30))
+    heavy = {
+        key: ps.Prior("LogNormal", mu=2, sigma=2) for key in model.default_priors if "shape" in key
+    }
+    target = LogPosterior(model._joint_prior(heavy, None))
+    peak = target.density(np.zeros(target.size))[0]
+    points = (
+        np.random.default_rng(0).normal(size=(3000, target.size))
+        * np.geomspace(5, 60, 3000)[:, None]
+    )
+    assert not any(target.density(white)[0] > peak + 10 for white in points)
 
 
 def test_the_cores_change_no_draw():

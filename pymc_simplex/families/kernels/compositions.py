@@ -7,6 +7,9 @@ import numpy as np
 from pymc_simplex._typing import Array
 from pymc_simplex.numerics.compiled import jitable, log_gamma
 
+# Beyond this sum of the SGB's shapes its terms cancel, and rounding would make a false peak there.
+_MOST_SHAPE = 1e10
+
 
 @jitable
 def _logs(eta: Array, i: int, inverse: Array, logs: Array) -> None:
@@ -81,6 +84,8 @@ def sgb(
     x, z = np.empty(size), np.empty(size)
     for j in range(size):
         p_sum += constants[1 + j]
+    if p_sum > _MOST_SHAPE:
+        return -math.inf
     for i in range(len(weights)):
         _logs(eta, i, constants, x)
         for j in range(size):

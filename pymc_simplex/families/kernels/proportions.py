@@ -38,11 +38,11 @@ def simplex_t(
 ) -> float:
     """From the same, and τ = 1/ν, which is positive in a posterior."""
     tau, nu = constants[0], 1 / constants[0]
-    upper, lower = log_gamma((nu + 1) / 2), log_gamma(nu / 2)
-    c, c_slope = (
-        upper[0] - lower[0] - math.log(nu / 2) / 2,
-        -nu * nu * (upper[1] - lower[1] - tau) / 2,
-    )
+    c, c_slope = -tau / 4, -0.25  # The start of Stirling's series, where the closed form cancels.
+    if nu < 1e5:
+        upper, lower = log_gamma((nu + 1) / 2), log_gamma(nu / 2)
+        c = upper[0] - lower[0] - math.log(nu / 2) / 2
+        c_slope = -nu * nu * (upper[1] - lower[1] - tau) / 2
     total = by_tau = 0.0
     for i in range(len(weights)):
         a2, slope = _simplex_terms(y[0, i], y[1, i], eta[0, i], eta[1, i])
