@@ -46,6 +46,27 @@ beside(
     "Coefficients leave in the order of their p-values, so other errors give another order.",
 )
 
+
+def kernel_aic(model, positions):
+    """With these coefficients at zero. The paper counts from a = 1, and then term by term."""
+    labels = model.fit().params.drop("shape").index
+    by_term = [(part, term) for term in labels.unique("term") for part in labels.unique("part")]
+    held = model.fit(fixed={by_term[position - 2]: 0.0 for position in positions})
+    return -2 * held.kernel + 2 * (len(held.params) - len(positions))
+
+
+ilr = ps.SGBRegression(formula, data, contrast="ilr")
+beside(
+    "The AIC of the paper's own choices, and of the search in ilr contrasts",
+    [
+        ("adjacent, 4 fixed", "-741.65", kernel_aic(model, [12, 19, 25, 16])),
+        ("ilr, 7 fixed", "-745.10", kernel_aic(ilr, [15, 19, 2, 23, 24, 16, 28])),
+        ("ilr, our search", "-745.10", ilr.fit().stepwise().steps["kernel_aic"].min()),
+    ],
+    "So the likelihood is the paper's. The differences above come from where R's optimiser "
+    "stopped, and from its errors, which also change the coefficients' p-values.",
+)
+
 gappy = data.head(3).copy()
 gappy.loc[0, "SB"] = gappy.loc[1, ["SB", "SC"]] = gappy.loc[2, parts] = np.nan
 imputed = fit.impute(gappy)

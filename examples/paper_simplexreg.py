@@ -1,7 +1,9 @@
 """Section 7 of Zhang, Qiu and Shi, "simplexreg": the stem-cell regressions and the retinal GEE."""
 
 import numpy as np
-from common import beside, figures, is_quick
+import pandas as pd
+from common import beside, figures, is_quick, show
+from matplotlib.figure import Figure
 
 import pymc_simplex as ps
 
@@ -82,3 +84,24 @@ beside(
     "The paper's sandwich ignores that the mean and the dispersion were estimated, and takes "
     "AR(1) to be the true structure.",
 )
+
+naive = ps.SimplexGEE(formula, ps.datasets.load("retinal"), groups="ID", corr="Ind").fit()
+lags = {lag: naive.lag_residuals(lag, unit="time") for lag in (1, 2, 3, 4)}
+table = {f"lag {k}": (len(pairs), pairs.corr().iloc[0, 1]) for k, pairs in lags.items()}
+show(
+    "Residuals of the same eye, by the days between them, from a fit that assumes independence",
+    pd.DataFrame(table, ["pairs", "correlation"]).T,
+    "The correlation fades with time, which is the paper's reason for AR(1).",
+)
+
+figure = Figure(figsize=(13, 6.5), layout="constrained")
+axes = iter(figure.subplots(2, 4).flat)
+for kind in ("residuals", "link"):
+    varying.plot(kind, ax=next(axes))
+for kind in ("link", "partial_deviance"):
+    gee.plot(kind, ax=next(axes))
+for lag in lags:
+    naive.plot("lag", lag=lag, unit="time", ax=next(axes))
+figure.suptitle("Checks of the stem-cell fit (the first two) and of the retinal fits")
+figure.savefig("simplexreg.png")
+print("\nWrote simplexreg.png.")

@@ -60,11 +60,14 @@ def test_stem_cells(run, tmp_path):
     assert "Pareto" in (tmp_path / "stem_cells.html").read_text(encoding="utf-8")
 
 
-def test_paper_simplexreg(run):
+def test_paper_simplexreg(run, tmp_path):
     output = run("paper_simplexreg", "sdac", "retinal")
     errors = [f"robust: {term}" for term in ("Intercept", "LogT", "LogT2", "Level")]
     assert differing(output) == ["constant", "by age", *errors, "robust"]
     assert rows(output, "by age") == [[99.51, 159.37]]
+    lags = [rows(output, f"lag {k}")[0] for k in range(1, 5)]
+    assert [[n, round(r, 2)] for n, r in lags] == [[28, 0.97], [25, 0.77], [24, 0.8], [15, 0.61]]
+    assert (tmp_path / "simplexreg.png").exists()
 
 
 def test_paper_sglm(run):
@@ -99,6 +102,8 @@ def test_paper_sgb(run):
     output = run("paper_sgb", "carseg")
     assert rows(output, "kernel") == [[401.4177, 401.4412]]
     assert rows(output, "AIC of the kernel") == [[-741.65, -743.35]]
+    assert rows(output, "adjacent, 4 fixed") == [[-741.65, -741.65]]
+    assert rows(output, "ilr, our search")[0][1] == -745.74
     assert [label for label in differing(output) if "row" in label] == ["row 2, SB", "row 2, SC"]
 
 

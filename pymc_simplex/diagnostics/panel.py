@@ -1,5 +1,6 @@
 """Checks for repeated measures."""
 
+import numpy as np
 import pandas as pd
 from scipy import special
 
@@ -14,6 +15,19 @@ def lag_pairs(panel: Panel, lag: int) -> tuple[Array, Array]:
     earlier, later = order[:-lag], order[lag:]
     together = panel.codes[earlier] == panel.codes[later]
     return earlier[together], later[together]
+
+
+def pairs_in_time(codes: Array, times: Array, lag: float) -> tuple[Array, Array]:
+    """The same for rows ``lag`` units of time apart, but for rounding."""
+    order, found = panel_order(codes, times), [np.empty((2, 0), dtype=int)]
+    for visits in range(1, np.bincount(codes).max()):
+        earlier, later = order[:-visits], order[visits:]
+        gaps = np.where(codes[earlier] == codes[later], times[later] - times[earlier], np.inf)
+        found.append(np.stack([earlier, later])[:, np.isclose(gaps, lag, rtol=1e-7, atol=0)])
+        if gaps.min() > lag:
+            break
+    earlier, later = np.hstack(found)
+    return earlier, later
 
 
 def partial_deviance_table(

@@ -1,6 +1,8 @@
 """What is particular to the estimates of a GEE and of a quasi-beta model."""
 
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,8 +10,8 @@ import pandas as pd
 from pymc_simplex._typing import Array
 from pymc_simplex.design.expressions import evaluate
 from pymc_simplex.design.tokens import label
-from pymc_simplex.diagnostics.panel import lag_pairs, partial_deviance_table
-from pymc_simplex.errors import check_count, check_level
+from pymc_simplex.diagnostics.panel import lag_pairs, pairs_in_time, partial_deviance_table
+from pymc_simplex.errors import check_choice, check_count, check_level
 from pymc_simplex.inference.point import PointEstimate
 from pymc_simplex.prediction.uncertainty import critical_value
 from pymc_simplex.problem.arrays import Panel
@@ -54,9 +56,17 @@ class GEEEstimate(PointEstimate):
             table.iloc[-1] = rho ** np.exp([reach, -reach])
         return table
 
-    def lag_residuals(self, lag: int) -> pd.DataFrame:
-        check_count("lag", lag)
-        earlier, later = lag_pairs(self.panel, lag)
+    def lag_residuals(self, lag: Any, unit: str = "visit") -> pd.DataFrame:
+        check_choice("unit", unit, ("visit", "time"))
+        if unit == "visit":
+            check_count("lag", lag)
+            earlier, later = lag_pairs(self.panel, lag)
+        elif self.panel.time is None:
+            raise ValueError("unit='time' needs the rows' times. Give the model time=.")
+        elif not (isinstance(lag, Real) and 0 < float(lag) < np.inf):
+            raise ValueError(f"lag must be a positive number, not {lag!r}.")
+        else:
+            earlier, later = pairs_in_time(self.panel.codes, self.panel.time, float(lag))
         scores = self.residuals("score")
         clusters = pd.Index(self.panel.levels, name="cluster")[self.panel.codes[earlier]]
         return pd.DataFrame({"earlier": scores[earlier], "later": scores[later]}, clusters)

@@ -30,6 +30,7 @@ from pymc_simplex.prediction.forecast import FEWER_DRAWS, Draws, Forecast, row_b
 from pymc_simplex.prediction.uncertainty import Sampled, Uncertainty
 from pymc_simplex.prediction.values import Drawn
 from pymc_simplex.priors.defaults import flat_among
+from pymc_simplex.priors.joint import JointPrior
 from pymc_simplex.problem.identification import Identification, check_identified
 from pymc_simplex.problem.names import row_labels
 
@@ -183,14 +184,16 @@ class PosteriorSample(Inference):
         """ArviZ's groups, with those that have a value for each draw and row thinned to fit."""
         from pymc_simplex.sampling import trees
 
-        if "observed_data" in self.groups:
-            return dict(self.groups)
+        prior = JointPrior(self.problem, self.priors, self.fixed)
+        groups = {**self.groups, "log_prior": trees.log_prior(prior, self.spec.names, self.chains)}
+        if "observed_data" in groups:
+            return groups
         chains, draws, _ = self.chains.shape
         kept, chosen = self._every(-(-chains * draws * self.problem.y.size // trees.MOST_VALUES))
         coords, rng = {"chain": np.arange(chains), "draw": kept}, np.random.default_rng(self.seed)
         blocks = self._row_blocks(chosen)
         return {
-            **self.groups,
+            **groups,
             **trees.response_groups(self.problem, self.spec.names, blocks, coords, rng),
         }
 

@@ -168,6 +168,19 @@ class JointPrior:
             theta[..., i] = np.where(np.isinf(link.inverse(theta[..., i])), start, theta[..., i])
         return theta
 
+    def by_part(self, theta: Array) -> dict[str, Array]:
+        """The log density of each part that has free parameters, up to a constant."""
+        subjects, terms = self.subjects(theta), np.zeros(theta.shape)
+        for i, density in self.densities.items():
+            terms[..., i] = density(subjects[..., i])[0]
+            if isinstance(density, Laplace):
+                terms[..., i] -= np.abs(subjects[..., i] - density.mu) / density.b
+        for _, positions, eta in self.correlated:
+            log_det = np.linalg.slogdet(correlations.matrix(theta[..., positions]))[1]
+            terms[..., positions[0]] += (eta - 1) * log_det
+        spans = self.problem.slices.items()
+        return {part: terms[..., own].sum(axis=-1) for part, own in spans if self.free[own].any()}
+
     def __call__(self, theta: Array) -> LogPrior:
         subjects, (batch, size) = self.subjects(theta), theta.shape
         value, slope, curvature = np.zeros((3, batch, size))

@@ -174,8 +174,12 @@ class QuasiReport(PointReport[QuasiEstimate]):
         return {**facts, **criteria(fit, fit.pseudo_llf, titles), "Bias correction": corrected}
 
 
-def _lag(fit: GEEEstimate, *, lag: int = 1) -> tuple[str, tuple[Any, ...]]:
-    return "lag", (fit.lag_residuals(lag), lag)
+def _lag(fit: GEEEstimate, *, lag: float = 1, unit: str = "visit") -> tuple[str, tuple[Any, ...]]:
+    pairs = fit.lag_residuals(lag, unit)
+    return "lag", (
+        pairs,
+        count(int(lag), "visit") if unit == "visit" else f"{lag:g} in {fit.time_name}",
+    )
 
 
 def _partial_deviance(fit: GEEEstimate, *, level: float = 0.95) -> tuple[str, tuple[Any, ...]]:
@@ -193,7 +197,7 @@ _GEE_PLOTS = {
         _partial_deviance,
         "Partial deviance",
         "The deviance of the rows seen at each time. A point above its orange mark is a time at "
-        "which the model fits poorly. Times with too few rows have no mark.",
+        "which the model fits poorly. Times with too few rows to test are left out.",
     ),
 }
 

@@ -128,9 +128,12 @@ class GEEFit(WithDeviance[GEEEstimate], WithScale[GEEEstimate], WithQuantiles[GE
         }
     )
 
-    def lag_residuals(self, lag: int = 1) -> pd.DataFrame:
-        """By cluster, the score residuals (``earlier``, ``later``) of rows ``lag`` visits apart."""
-        return self._inference.lag_residuals(lag)
+    def lag_residuals(self, lag: float = 1, *, unit: str = "visit") -> pd.DataFrame:
+        """By cluster, the score residuals (``earlier``, ``later``) of rows that are ``lag`` apart.
+
+        ``unit`` is ``visit``, or ``time`` for that of the model's times, as in R's simplexreg.
+        """
+        return self._inference.lag_residuals(lag, unit)
 
     def partial_deviance(self, *, level: float = 0.95) -> pd.DataFrame:
         """By time: the rows seen (``n``), their ``deviance``, ``df``, ``critical`` and ``pvalue``.

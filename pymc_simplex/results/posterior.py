@@ -40,10 +40,10 @@ class Posterior(WithDraws[PosteriorSample], WithGroups[PosteriorSample]):
     def idata(self) -> xr.DataTree:
         """The draws as an xarray ``DataTree`` that ArviZ reads. It is yours to change.
 
-        Its groups are ``posterior``, ``sample_stats``, ``observed_data``, ``log_likelihood`` and
-        ``posterior_predictive``. The last two are thinned to stay under 200 MB each; ``loo()``
-        uses every draw all the same. ``arviz_stats`` and ``arviz_plots`` take it as it is. On
-        Python 3.11, ``arviz`` itself and PyMC need ``arviz.from_datatree(idata)``.
+        Its groups are ``posterior``, ``sample_stats``, ``observed_data``, ``log_prior``,
+        ``log_likelihood`` and ``posterior_predictive``. The last two are thinned to stay under 200
+        MB each; ``loo()`` uses every draw all the same. ``arviz_stats`` and ``arviz_plots`` take it
+        as it is. On Python 3.11, ``arviz`` itself and PyMC need ``arviz.from_datatree(idata)``.
         """
         import xarray as xr
 

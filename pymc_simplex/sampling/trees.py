@@ -61,6 +61,13 @@ def response_groups(
     }
 
 
+def log_prior(prior: JointPrior, names: Names, chains: Array) -> xr.Dataset:
+    """From the reported values, shaped ``(chain, draw, parameter)``."""
+    found = prior.by_part(prior.problem.linked(chains))
+    coords = dict(zip(_SAMPLE, map(np.arange, chains.shape), strict=False))
+    return xr.Dataset({names.coef(part): (_SAMPLE, own) for part, own in found.items()}, coords)
+
+
 def prior_tree(
     prior: JointPrior, names: Names, draws: int, rng: np.random.Generator
 ) -> xr.DataTree:

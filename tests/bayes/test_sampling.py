@@ -100,6 +100,7 @@ def test_the_tree_is_complete_and_named(posterior):
         "posterior",
         "sample_stats",
         "observed_data",
+        "log_prior",
         "log_likelihood",
         "posterior_predictive",
     }
@@ -134,6 +135,19 @@ def test_pymc_predicts_from_the_tree_and_not_from_the_prior(posterior):
     np.testing.assert_allclose(
         drawn["posterior_predictive"]["y"].mean(("chain", "draw")), posterior.predict(), atol=0.015
     )
+
+
+def test_arviz_finds_a_prior_that_drives_an_estimate(posterior):
+    tight = quick_sample(MODEL, 500, priors={("mean", "x"): ps.Prior("Laplace", mu=0, b=0.02)})
+    slopes = [own.idata["posterior"]["mean_coef"].sel(mean_term="x") for own in (posterior, tight)]
+    power = [
+        azs.psense(own.idata, var_names=["mean_coef"])["mean_coef"].sel(mean_term="x")
+        for own in (posterior, tight)
+    ]
+    assert power[0] < 0.05 < power[1]
+    # The intercept's prior is almost constant over its posterior.
+    rest = tight.idata["log_prior"]["mean_coef"] + np.abs(slopes[1]) / 0.02
+    assert rest.std() < 0.02
 
 
 def test_changing_the_tree_changes_no_result():

@@ -377,6 +377,17 @@ def test_lag_residuals_pair_the_visits_of_a_cluster():
     assert list(table.index) == list(pairs["g"])
 
 
+def test_lags_in_time_pair_rows_however_many_visits_lie_between():
+    data = panel().sample(frac=1, random_state=0)
+    data["t"] = data.groupby("g")["t"].rank() ** 2 / 10  # 0.1, 0.4, 0.9, …
+    fit = gee(data).fit()
+    wide = data.assign(r=fit.residuals("score")).pivot(index="g", columns="t", values="r")
+    pairs = fit.lag_residuals(0.8, unit="time").sort_index()
+    assert_allclose(pairs, wide[[0.1, 0.9]].dropna())
+    with pytest.raises(ValueError, match="positive number"):
+        fit.lag_residuals(0, unit="time")
+
+
 def test_saving_and_the_dashboard(tmp_path):
     fit = gee(panel(), "ar1").fit(cov_type="bias_reduced")
     fit.save(tmp_path / "fit.nc")

@@ -89,16 +89,19 @@ def histogram(ax: Axes, table: pd.DataFrame, name: str) -> None:
     finish(ax, name, "Share of rows")
 
 
-def lag(ax: Axes, pairs: pd.DataFrame, lag: int) -> None:
+def lag(ax: Axes, pairs: pd.DataFrame, gap: str) -> None:
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.axvline(0, color=GREY, linewidth=0.8)
     points(ax, pairs["earlier"], pairs["later"])
     if len(pairs) > 2:
         ax.set_title(f"Correlation {pairs['earlier'].corr(pairs['later']):.2f}", fontsize="medium")
-    finish(ax, "Score residual", f"Score residual {lag} visit{'s' * (lag > 1)} later")
+    finish(ax, "Score residual", f"Score residual, later by {gap}")
 
 
 def partial_deviance(ax: Axes, table: pd.DataFrame, name: str) -> None:
+    table = table.dropna()
+    if table.empty:
+        ax.set_title("No time has enough rows to test", fontsize="medium")
     ax.vlines(table.index, 0, table["deviance"], color=BLUE, linewidth=1)
     ax.plot(table.index, table["deviance"], "o", color=BLUE, markersize=4, label="partial deviance")
     ax.plot(
