@@ -445,19 +445,21 @@ def simplex_study(terms, seed, rows=600, groups=60, others=20):
 @pytest.mark.filterwarnings("ignore::pymc_simplex.ConvergenceWarning")
 @pytest.mark.parametrize("terms", ["(1 | h) + (1 | g)", "(1 | h/g)"])
 def test_intervals_cover_and_the_checks_are_quiet(terms):
-    truth, runs = np.array([0.3, 0.5, -0.4, np.log(1.5), 0.4, 0.5]), 300
-    covered, alarms = np.zeros(6), 0
-    for seed in range(runs):
+    truth, wald, profile, alarms = np.array([0.3, 0.5, -0.4, np.log(1.5), 0.4, 0.5]), [], [], []
+    for seed in range(300):
         data = simplex_study(terms, seed, 900, 120, 40)
         fit = ps.SimplexRegression(f"y ~ x + arm + {terms}", data).fit()
-        lower, upper = fit.conf_int(method="profile").to_numpy().T
         assert fit.converged
-        covered += (lower <= truth) & (truth <= upper)
-        alarms += not fit.check().ok
-    print(terms, covered / runs, alarms / runs)
+        alarms.append(not fit.check().ok)
+        for method, covered in [("wald", wald), ("profile", profile)][: 2 if seed < 80 else 1]:
+            lower, upper = fit.conf_int(method=method).to_numpy().T
+            covered.append((lower <= truth) & (truth <= upper))
+    spreads = np.mean(profile, axis=0)[-2:]
+    print(terms, np.mean(wald, axis=0), spreads, np.mean(alarms))
     # Three standard errors of the simulation.
-    np.testing.assert_allclose(covered / runs, 0.95, atol=0.038)
-    assert alarms / runs <= 0.05
+    np.testing.assert_allclose(np.mean(wald, axis=0), 0.95, atol=0.038)
+    np.testing.assert_allclose(spreads, 0.95, atol=0.073)
+    assert np.mean(alarms) <= 0.05
 
 
 @pytest.mark.slow
