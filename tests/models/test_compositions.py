@@ -17,7 +17,7 @@ import pymc_simplex as ps
 from pymc_simplex.cli import main
 from pymc_simplex.fitting.scoring.likelihood import Likelihood
 from pymc_simplex.prediction.forecast import Draws, Forecast
-from pymc_simplex.sampling.log_posterior import plain_target
+from pymc_simplex.sampling.log_posterior import LogPosterior
 from tests.cases import assert_clean, assert_exact, assert_peer, quick_sample, study
 from tests.support import PEERS, data_file, real_data
 
@@ -233,7 +233,7 @@ def test_a_fixed_correlation_leaves_the_others_room():
 def test_the_samplers_density_has_its_gradient_and_the_priors_jacobian():
     model = LogisticNormal("a + b + c + d ~ x", DATA.head(20), contrast="alr")
     prior = model._joint_prior({"covariance": ps.Prior("LKJ", eta=3)}, None)
-    target, problem, gaps = plain_target(prior), prior.problem, []
+    target, problem, gaps = LogPosterior(prior), prior.problem, []
     for white in np.random.default_rng(0).normal(size=(2, target.size)):
         (value, gradient), theta = target.density(white), target.values(white)
         numerical = approx_fprime(white, lambda w: target.density(w)[0], centered=True)
