@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from numpy.lib.mixins import NDArrayOperatorsMixin
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
+from pymc_simplex.numerics.dual import derivative
 from pymc_simplex.stats import sgb_kernels, simplex_kernels, simplex_t_kernels
 
 
@@ -31,17 +32,26 @@ class Opaque(NDArrayOperatorsMixin):
     def sum(self, axis, keepdims):
         return Opaque(self.value.sum(axis=axis, keepdims=keepdims))
 
-    def max(self, axis, keepdims):
-        return Opaque(self.value.max(axis=axis, keepdims=keepdims))
-
 
 @pytest.mark.parametrize(
     ("kernel", "arguments"),
     [
         (simplex_kernels.variance, ([0.3, 0.01], 2.0)),
         (simplex_t_kernels.variance, (0.3, 2.0, [0.5, 4, np.inf])),
-        (sgb_kernels.aitchison_mean, ([2.0, 0.5], [0.0, 1.0, 900.0], [3.0, 1.0, 2.0])),
     ],
 )
 def test_arguments_may_be_array_like_objects(kernel, arguments):
     assert_array_equal(kernel(*map(Opaque, arguments)).value, kernel(*arguments))
+
+
+@pytest.mark.parametrize("k", range(3))
+@pytest.mark.parametrize("last", [0.5, 900.0])
+def test_the_aitchison_mean_has_its_derivative_in_each_argument(k, last):
+    arguments = [np.array(own) for own in ([2.0, 0.5], [0.0, 1.0, last], [3.0, 1.0, 2.0])]
+    direction = np.arange(1.0, 1 + len(arguments[k]))
+
+    def mean(x):
+        return sgb_kernels.aitchison_mean(*arguments[:k], x, *arguments[k + 1 :])
+
+    rise = mean(arguments[k] + 1e-6 * direction) - mean(arguments[k] - 1e-6 * direction)
+    assert_allclose(derivative(mean, arguments[k], direction), rise / 2e-6, atol=1e-8)
