@@ -176,7 +176,7 @@ def test_the_compiled_posterior_is_the_pymc_models(name):
         step = 1e-5 * rng.normal(size=size)
         rise = expected(white + step) - expected(white - step)
         assert 2 * gradient @ step == pytest.approx(rise, rel=1e-6, abs=1e-10)
-    assert gaps[0] == pytest.approx(gaps[1], abs=1e-8)
+    assert gaps[0] == pytest.approx(gaps[1], abs=1e-9)
 
 
 def test_it_is_an_ordinary_model_to_extend_and_draw_from():
