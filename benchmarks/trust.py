@@ -9,7 +9,10 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
+from itertools import chain, product
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -17,7 +20,7 @@ from scipy import special
 
 import pymc_simplex as ps
 from benchmarks import real_data
-from pymc_simplex.results.base import report_of
+from pymc_simplex.inference.point import PointEstimate
 
 FOR_SHARES = {
     "Dirichlet": ps.DirichletRegression,
@@ -170,39 +173,65 @@ def many() -> None:
             print(f"| {n} | {'yes' if moderate else 'no'} | {cells} |")
 
 
-def _seconds(work: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
+def _shares(model: Callable, formula: str, data: pd.DataFrame, repeats: int) -> np.ndarray:
+    """The check's milliseconds, and its time over that of the rest, with the formula and without.
+
+    It is timed within each fit. Run again alone it would be quicker, with its code in the cache.
+    """
+    check, found, spent = PointEstimate.check.func, [], []
+
+    def timed(record: PointEstimate) -> object:
         start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+        outcome = check(record)
+        spent.append(time.perf_counter() - start)
+        return outcome
+
+    with mock.patch.object(PointEstimate.check, "func", timed):
+        for _ in range(repeats):
+            start = time.perf_counter()
+            built = model(formula, data)
+            middle = time.perf_counter()
+            built.fit()
+            end = time.perf_counter() - spent[-1]
+            found.append(spent[-1] / np.array([1e-3, end - start, end - middle]))
+    return np.median(found, axis=0)
 
 
-def _share(model: Callable, formula: str, data: pd.DataFrame, repeats: int) -> tuple[float, float]:
-    built = model(formula, data)
-    record = report_of(built.fit()).inference
-    check = _seconds(lambda: type(record).check.func(record), repeats)
-    whole = _seconds(lambda: model(formula, data).fit(), repeats)
-    return check / (whole - check), check / (_seconds(built.fit, repeats) - check)
+def _real_shares() -> Iterator[tuple[str, list[np.ndarray]]]:
+    sets = data_sets(real_data.PROPORTIONS)
+    found = [
+        _shares(model, f, data, 15) for _, f, data, models in sets for model in models.values()
+    ]
+    yield "Real proportions", found
+    found = []
+    for (name, formula), model in product(real_data.COMPOSITIONS.items(), FOR_SHARES.values()):
+        with suppress(ps.DataError):
+            found.append(_shares(model, formula, real_data.read(name).dropna(), 15))
+    yield "Real compositions", found
+
+
+def _simulated_shares() -> Iterator[tuple[str, list[np.ndarray]]]:
+    """Five predictors of a simplex response, which has zeros and ones for the models of those."""
+    rng = np.random.default_rng(4)
+    for n in (1000, 15_000, 100_000, 1_000_000):
+        data = pd.DataFrame(rng.normal(size=(n, 5)), columns=list("abcde"))
+        data["y"] = ps.stats.simplex.rvs(special.expit(data.sum(axis=1) / 5), 2.0, random_state=rng)
+        data["ends"] = np.where(rng.random(n) < 0.2, rng.integers(2, size=n), data["y"])
+        models = [(model, "y") for model in INSIDE.values()]
+        models += [(model, "ends") for model in WITH_ENDS.values()]
+        repeats = 3 if n > 100_000 else 9
+        yield f"{n:,} rows", [_shares(m, f"{y} ~ a+b+c+d+e", data, repeats) for m, y in models]
 
 
 def cost() -> None:
-    """The check's time over that of the rest, from the formula and for ``fit()`` alone."""
+    """The median over the models and data sets, and in brackets the most."""
     warnings.simplefilter("ignore")
-    shares = [
-        _share(model, formula, data, 9)
-        for _, formula, data, models in data_sets(real_data.PROPORTIONS)
-        for model in models.values()
-    ]
-    print("| The check's share | Of formula to fit | Of `fit()` alone |\n|---|--:|--:|")
-    for title, summary in (("Real data, median", np.median), ("Real data, most", np.max)):
-        print("| {} | {:.0%} | {:.0%} |".format(title, *summary(shares, axis=0)))
-    rng = np.random.default_rng(4)
-    data = pd.DataFrame(rng.normal(size=(1_000_000, 5)), columns=list("abcde"))
-    data["y"] = ps.stats.simplex.rvs(special.expit(data.sum(axis=1) / 5), 2.0, random_state=rng)
-    large = _share(ps.SimplexRegression, "y ~ a + b + c + d + e", data, 3)
-    print("| Simplex, 1,000,000 rows | {:.0%} | {:.0%} |".format(*large))
+    print("| Data | Milliseconds | Added from formula to fit | Added to `fit()` alone |")
+    print("|---|--:|--:|--:|")
+    for title, found in chain(_real_shares(), _simulated_shares()):
+        figures = np.column_stack([np.median(found, axis=0), np.max(found, axis=0)]).ravel()
+        cells = "{:.1f} ({:.1f}) | {:.0%} ({:.0%}) | {:.0%} ({:.0%})".format(*figures)
+        print(f"| {title} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
