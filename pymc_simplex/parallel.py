@@ -8,11 +8,14 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ContextDecorator, ExitStack, nullcontext
 from contextvars import Context, copy_context
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import add
 from threading import Lock, local
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from pymc_simplex._typing import Array
 
 T = TypeVar("T")
 
@@ -52,7 +55,9 @@ class _OneBlasThread(ContextDecorator):
         limits = ExitStack()
         with self._lock:
             blas = self._controller
-            if paths := [lib["filepath"] for lib in blas.info() if (lib["num_threads"] or 1) > 1]:
+            if paths := [
+                lib.filepath for lib in blas.lib_controllers if (lib.num_threads or 1) > 1
+            ]:
                 limits.enter_context(blas.select(filepath=paths).limit(limits=1))
         vars(self._thread).setdefault("nested", []).append(limits)
 
@@ -91,13 +96,19 @@ def map_blocks(
 
 def on_all_cores(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     """``function`` of each item, in order. Many are shared among threads, which suits NumPy."""
+    if len(items) < _MANY:
+        return list(map(function, items))
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if len(items) < _MANY or (threads := min(cores or 1, _MOST_THREADS)) == 1:
+    if (threads := min(cores or 1, _MOST_THREADS)) == 1:
         return list(map(function, items))
     # NumPy keeps its error state in the context, which a new thread would not inherit.
     tasks = ((function, item) for item in items)
     with ThreadPoolExecutor(threads) as pool:
         return list(map_blocks(Context.run, ((copy_context(), *task) for task in tasks), pool))
+
+
+def sum_on_all_cores(function: Callable[[Any], Array], items: Sequence[Any]) -> Array:
+    return reduce(add, on_all_cores(function, items))
 
 
 def check_executor(executor: Any) -> None:

@@ -169,6 +169,21 @@ def test_derivatives_match_finite_differences(family):
             )
 
 
+def test_the_short_way_to_the_means_derivatives_agrees_with_the_long(family):
+    y = response(family, [0.05, 0.4, 0.9, *family.point_masses])
+    eta, part = predictors(family, len(y)), family.parts[0]
+    # The checks give one value for a part that is the same in every row.
+    compact = {name: v if name == part else v[:1] for name, v in eta.items()}
+    score, observed, expected = family.mean_derivatives(y, compact)
+    by_observed, by_expected = (family.derivatives(y, eta, c) for c in ("observed", "expected"))
+    for found, wanted in [
+        (score[part], by_observed.score[part]),
+        (observed[part, part], by_observed.information[part, part]),
+        (expected[part, part], by_expected.information[part, part]),
+    ]:
+        np.testing.assert_allclose(found, wanted, rtol=1e-10, strict=True)
+
+
 def test_expected_information_is_the_variance_of_the_score(family):
     def terms(y):
         return family.derivatives(response(family, y), predictors(family, np.size(y)))

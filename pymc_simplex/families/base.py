@@ -16,6 +16,7 @@ from pymc_simplex.families.derivatives import (
     Curvature,
     Derivatives,
     Information,
+    MeanDerivatives,
     automatic_slopes,
 )
 from pymc_simplex.families.terms import Term
@@ -221,6 +222,11 @@ class Family(ABC):
     def information(self, y: Array, eta: Predictors) -> Information:
         """The expected information alone, which a family may have a shorter way to."""
         return self.derivatives(y, eta).information
+
+    def mean_derivatives(self, y: Array, eta: Predictors) -> MeanDerivatives:
+        """What the checks need, which a family may have a shorter way to."""
+        _, score, observed = self.derivatives(y, eta, "observed")
+        return MeanDerivatives(score, observed, self.information(y, eta))
 
     def row_derivatives(self, y: Array, eta: Predictors) -> Derivatives:
         """With the observed information, which here covers each part with every predictor."""

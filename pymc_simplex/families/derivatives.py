@@ -1,6 +1,6 @@
 """A log-likelihood's derivatives in the linear predictors, and a way to get them for any law."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from itertools import combinations_with_replacement
 from typing import Literal, NamedTuple
@@ -28,19 +28,6 @@ class Derivatives(NamedTuple):
         """The information on two predictors in either order, or ``None`` where it is zero."""
         return self.information.get((a, b), self.information.get((b, a)))
 
-    def along(self, direction: Mapping[str, float]) -> tuple[Array, Array]:
-        """The score and the information for a step that moves these predictors in proportion."""
-        if list(direction.values()) == [1]:
-            (name,) = direction
-            return self.score[name], self.information[name, name]
-        weights = {name: weight for name, weight in direction.items() if weight}
-        pairs = ((a, b) for a, b in self.information if a in weights and b in weights)
-        score = reduce(np.add, (weight * self.score[name] for name, weight in weights.items()))
-        terms = (
-            (1 + (a != b)) * weights[a] * weights[b] * self.information[a, b] for a, b in pairs
-        )
-        return score, reduce(np.add, terms)
-
     def times(self, vectors: Predictors, names: Sequence[str]) -> dict[str, Array]:
         """The information times a vector that has some of the predictors, in the named ones."""
         found = {}
@@ -59,6 +46,22 @@ class Derivatives(NamedTuple):
 
     def weighted(self, weights: Array) -> "Derivatives":
         return self.each(lambda values: values * weights)
+
+
+class MeanDerivatives(NamedTuple):
+    """The score and both kinds of information, in the mean's parts at least."""
+
+    score: dict[str, Array]
+    observed: Information
+    expected: Information
+
+    @classmethod
+    def of_one_part(cls, score: Array, observed: Array, expected: Array) -> "MeanDerivatives":
+        return cls({"mean": score}, {("mean", "mean"): observed}, {("mean", "mean"): expected})
+
+    @property
+    def in_one_part(self) -> tuple[Array, Array, Array]:
+        return self.score["mean"], self.observed["mean", "mean"], self.expected["mean", "mean"]
 
 
 class ConstantsInformation(NamedTuple):

@@ -79,8 +79,8 @@ def units_and_coefficients(problem: Problem, free: Array) -> tuple[int, int]:
     """How many units bear on the mean, and how many coefficients it spends on them."""
     part, units = problem.family.parts[0], Units.of(problem)
     used = problem.family.informative(problem.y, part)
-    counts = units.totals(np.ones(problem.rows.n) if used is None else used)
-    return int(np.count_nonzero(counts)), int(free[problem.slices[part]].sum())
+    counts = units.totals(np.ones(problem.rows.n, dtype=bool) if used is None else used)
+    return int(np.count_nonzero(counts)), int(np.count_nonzero(free[problem.slices[part]]))
 
 
 class Support(NamedTuple):

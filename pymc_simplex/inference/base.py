@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_simplex._typing import Array, Label, Predictors, Seed
+from pymc_simplex._typing import Array, Label, Seed
 from pymc_simplex.diagnostics.checks import Check
 from pymc_simplex.errors import check_choice, check_count
 from pymc_simplex.prediction import new_data
@@ -73,11 +73,12 @@ class Inference(Predictor):
         """What the check adds to the other warnings."""
         return list(self.check.findings)
 
-    def expected(self, eta: Predictors) -> Array:
-        """The fitted means against which the check sets the data, given ``fitted``."""
+    @property
+    def averaged_means(self) -> Array | None:
+        """The fitted means over all groups, if the check should set the data against those."""
         problem = self.problem
         if not problem.blocks or self.family.unbiased_groups == "conditional":
-            return self.family.predict("mean", eta)
+            return None
         rows = replace(problem.rows, codes=[None] * len(problem.blocks))
         return Forecast(problem, rows).averaged("mean", Draws(self.theta[None]))[0]
 

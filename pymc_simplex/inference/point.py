@@ -98,7 +98,7 @@ class PointEstimate(Inference):
         settings, eta = self.settings, self.fitted
         is_observed = self.family.model_information == "observed" or settings.penalty is not None
         cov = None if self.problem.blocks else self.estimate.cov
-        return Evidence(self.problem, settings, eta, self.expected(eta), is_observed, cov=cov)
+        return Evidence(self.problem, settings, eta, self.averaged_means, is_observed, cov=cov)
 
     @property
     def findings(self) -> list[str]:

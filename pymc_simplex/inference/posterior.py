@@ -133,8 +133,8 @@ class PosteriorSample(Inference):
             free = np.isnan(self.fixed)
             inner = np.cov(self.central.theta[:, free], rowvar=False, ddof=0)
             cov = Covariance(np.eye(len(free))[:, free], np.atleast_2d(inner))
-        expected = self.expected(eta)
-        return run_checks(Evidence(self.problem, settings, eta, expected, True, variances, cov=cov))
+        means = self.averaged_means
+        return run_checks(Evidence(self.problem, settings, eta, means, True, variances, cov=cov))
 
     def response_draws(self, forecast: Forecast) -> Draws:
         return self.central.thin(FEWER_DRAWS)

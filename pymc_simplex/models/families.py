@@ -15,7 +15,7 @@ from pymc_simplex.design.design import Design
 from pymc_simplex.design.expressions import Context
 from pymc_simplex.design.formula import split_formula, split_sum, without_groups, without_offsets
 from pymc_simplex.design.table import Table, as_frame
-from pymc_simplex.diagnostics.checks.means import neglects_ends
+from pymc_simplex.diagnostics.checks.ends import neglects_ends
 from pymc_simplex.errors import DataError, FormulaError
 from pymc_simplex.families import SGB, Dirichlet, FractionalMultinomial, LogisticNormal, QuasiBeta
 from pymc_simplex.families.boundaries.base import ENDS

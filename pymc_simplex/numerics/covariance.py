@@ -79,8 +79,13 @@ def square_root(cov: Array) -> Array:
 
 def whitening(gram: Array) -> Array:
     """T for which Tᵀ · gram · T is the identity. It has fewer columns if the matrix is singular."""
-    diagonal = gram.diagonal()
-    scale = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))[:, None]
-    values, vectors = np.linalg.eigh(gram / scale / scale.T)
-    kept = values > 1e-13
-    return vectors[:, kept] / np.sqrt(values[kept]) / scale
+    padded = padded_whitening(gram)
+    return padded[:, padded.any(axis=0)]
+
+
+def padded_whitening(grams: Array) -> Array:
+    """The same for a stack of matrices, with columns of zeros to keep them all square."""
+    diagonal = grams.diagonal(0, -2, -1)
+    scale = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))[..., None]
+    values, vectors = np.linalg.eigh(grams / (scale * scale.mT))
+    return vectors / (scale * np.sqrt(np.where(values > 1e-13, values, np.inf))[..., None, :])

@@ -1,11 +1,9 @@
 """Products of tall matrices, which sum over their many rows."""
 
-from functools import reduce
-
 import numpy as np
 
 from pymc_simplex._typing import Array
-from pymc_simplex.parallel import on_all_cores
+from pymc_simplex.parallel import sum_on_all_cores
 
 # The rows in a run, and the numbers in a stack of runs.
 _RUN, _MOST_STACKED = 1000, 400_000
@@ -43,4 +41,4 @@ def gram(matrix: Array, weight: Array | None = None) -> Array:
         own = matrix[rows]
         return weighted_product(own, np.ones(len(own)) if weight is None else weight[rows], own)
 
-    return reduce(np.add, on_all_cores(share, range(0, max(len(matrix), 1), _ROWS_FOR_A_THREAD)))
+    return sum_on_all_cores(share, range(0, max(len(matrix), 1), _ROWS_FOR_A_THREAD))

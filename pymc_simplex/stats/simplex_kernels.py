@@ -46,14 +46,22 @@ def sf(y: ArrayLike, mu: ArrayLike, sigma2: ArrayLike) -> Array:
     return blockwise(partial(_tail, upper=True), y, mu, sigma2)
 
 
+def log_tails(y: ArrayLike, mu: ArrayLike, sigma2: ArrayLike) -> tuple[Array, Array]:
+    """log P(Y ≤ y) and log P(Y > y), each accurate in both tails."""
+    outer, is_upper = blockwise(_log_outer_tail, y, mu, sigma2), np.greater(y, mu)
+    with np.errstate(all="ignore"):
+        inner = np.log1p(-np.exp(outer))
+    return np.where(is_upper, inner, outer)[()], np.where(is_upper, outer, inner)[()]
+
+
 def logcdf(y: ArrayLike, mu: ArrayLike, sigma2: ArrayLike) -> Array:
-    """log P(Y ≤ y), accurate in both tails."""
-    return blockwise(partial(_log_tail, upper=False), y, mu, sigma2)
+    """log P(Y ≤ y)."""
+    return log_tails(y, mu, sigma2)[0]
 
 
 def logsf(y: ArrayLike, mu: ArrayLike, sigma2: ArrayLike) -> Array:
-    """log P(Y > y), accurate in both tails."""
-    return blockwise(partial(_log_tail, upper=True), y, mu, sigma2)
+    """log P(Y > y)."""
+    return log_tails(y, mu, sigma2)[1]
 
 
 def ppf(q: ArrayLike, mu: ArrayLike, sigma2: ArrayLike) -> Array:
@@ -131,10 +139,9 @@ def _tail(y: Array, mu: Array, sigma2: Array, *, upper: bool) -> Array:
     return np.where((y > mu) == upper, outer, 1 - outer)
 
 
-def _log_tail(y: Array, mu: Array, sigma2: Array, *, upper: bool) -> Array:
+def _log_outer_tail(y: Array, mu: Array, sigma2: Array) -> Array:
     exponent, factor = _outer_tail(y, mu, sigma2)
-    inner = np.log1p(-factor * np.exp(exponent))
-    return np.where((y > mu) == upper, exponent + np.log(factor), inner)
+    return exponent + np.log(factor)
 
 
 def _quantile(q: Array, mu: Array, sigma2: Array, *, upper: bool) -> Array:

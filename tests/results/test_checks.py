@@ -256,11 +256,12 @@ def test_the_limit_for_a_gap_is_the_spread_that_it_has_under_the_model(monkeypat
 )
 @pytest.mark.filterwarnings("ignore::pymc_simplex.ConvergenceWarning")
 def test_the_variance_of_the_fitted_total_is_that_of_the_overall_mean(model, formula, monkeypatch):
-    monkeypatch.setattr(means, "_TILE", 128)
+    monkeypatch.setattr("pymc_simplex.diagnostics.checks.evidence._TILE", 128)
     fit = model(formula, DATA).fit()
     evidence = fit._inference.evidence
-    to_slopes = np.zeros((evidence.mean_columns.matrix.shape[1], 0))
-    found = np.sqrt(means._modelled(evidence, to_slopes)[:, 0]) / fit.nobs
+    to_slopes = np.zeros((0, evidence.mean_columns.matrix.shape[1]))
+    residuals = [means._Residuals.of(evidence, to_slopes, rows) for rows in evidence.tiles]
+    found = np.sqrt(means._modelled(evidence, to_slopes, residuals)[:, 0]) / fit.nobs
     overall = fit.means()
     expected = overall.to_frame()["se"].to_numpy()
     if model in (ps.LogisticNormalRegression, ps.SGBRegression):

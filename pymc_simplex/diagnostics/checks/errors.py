@@ -1,17 +1,16 @@
 """Whether the standard errors, and the distribution to which tests refer, hold."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
-from pymc_simplex._typing import Array
-from pymc_simplex.diagnostics.checks.evidence import FEW, Evidence, critical_z, ratio
+from pymc_simplex.diagnostics.checks.evidence import FEW, Evidence, critical_z, totals
 from pymc_simplex.diagnostics.checks.outcome import Item
 from pymc_simplex.diagnostics.checks.rows import Sample, Scores
 from pymc_simplex.errors import count
 from pymc_simplex.fitting.sandwich import units_and_coefficients
-from pymc_simplex.fitting.scoring.likelihood import dispersion_inflation
+from pymc_simplex.fitting.scoring.likelihood import has_free_scale
 from pymc_simplex.numerics.covariance import whitening
 
 _Z = float(special.ndtri(0.975))
@@ -37,7 +36,7 @@ def _remedy(evidence: Evidence) -> str:
     return f"use fit(cov_type='{'robust' if evidence.problem.blocks else 'bias_reduced'}')"
 
 
-def understated(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Iterator[Item]:
+def understated(evidence: Evidence, sample: Sample, scores: Scores) -> Iterator[Item]:
     """The sandwich's error over the model's, for a predictor that is unrelated to everything.
 
     With s and J the rows' scores and observed information, and h their leverages under J, such a
@@ -48,8 +47,7 @@ def understated(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) ->
     """
     if evidence.is_sandwich:
         return
-    factor = _factor(evidence, sample, scores, [own.observed_leverage for own in scores])
-    steady = _factor(evidence, sample, scores, [own.leverage for own in scores])
+    factor, steady = _factors(evidence, sample, scores)
     finding = (
         f"The standard errors are about {factor:.2g} times too small, so a test at 5% rejects a "
         f"true null {2 * special.ndtr(-_Z / factor):.0%} of the time or more; {_remedy(evidence)}."
@@ -61,47 +59,45 @@ def understated(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) ->
         yield from _understated_terms(evidence, sample, scores)
 
 
-def _factor(
-    evidence: Evidence, sample: Sample, scores: Sequence[Scores], leverages: Sequence[Array]
-) -> float:
-    squares = []
-    for own, leverage in zip(scores, leverages, strict=True):
-        observed = sample.counts @ (own.observed * (1 - leverage))
-        expected = sample.counts @ (own.expected * (1 - own.leverage))
-        share = 1 - (sample.counts @ own.leverage) / (sample.counts @ (own.expected > 0))
-        variance = (sample.counts @ own.square) / observed**2
-        squares.append(variance * (observed if evidence.is_observed else expected) * share)
-    return float(np.sqrt(np.mean(squares)))
+def _factors(evidence: Evidence, sample: Sample, scores: Scores) -> list[float]:
+    """The ratio under the observed leverages, and under the expected ones."""
+    counts = sample.counts
+    kept = counts * (1 - scores.leverage)
+    observed = np.array([scores.observed @ counts - scores.held, np.vecdot(scores.observed, kept)])
+    used = observed if evidence.is_observed else np.vecdot(scores.expected, kept)
+    share = 1 - (scores.leverage @ counts) / ((scores.expected > 0) @ counts)
+    squares = (scores.square @ counts) * share * used / observed**2
+    return np.sqrt(squares.sum(axis=1) / len(share)).tolist()
 
 
-def _understated_terms(
-    evidence: Evidence, sample: Sample, scores: Sequence[Scores]
-) -> Iterator[Item]:
+def _understated_terms(evidence: Evidence, sample: Sample, scores: Scores) -> Iterator[Item]:
     """The same ratio for each coefficient, where it is beyond chance (as in White 1982).
 
     The figure is the largest such ratio, or 1.
     """
-    if not (tests := sum(len(own.terms) for own in scores)):
+    terms, units = evidence.coefficients[0], evidence.units
+    if not terms:
         return
-    found, units = [(1.0, "")], sample.units
-    counts = sample.counts[:, None] if units.codes is None else 1.0
-    for own in scores:
-        actual = counts * units.totals(own.gains * own.score[:, None]) ** 2
-        modelled = counts * units.totals(own.gains**2 * own.expected[:, None])
-        excess = actual - modelled
-        z = ratio(excess.sum(axis=0), np.sqrt((excess**2).sum(axis=0)))
-        factors = np.sqrt(ratio(actual.sum(axis=0), modelled.sum(axis=0)))
-        found += [(factors[k], own.terms[k]) for k in np.flatnonzero(z > critical_z(tests, 1))]
-    factor, term = max(found)
+    if units.codes is None:
+        excess = (
+            scores.squared_gains * (sample.counts * (scores.score**2 - scores.expected))[:, None]
+        )
+    else:
+        excess = totals(units, scores.to_gains @ scores.columns * scores.score[:, None]) ** 2
+        excess -= totals(units, scores.squared_gains * scores.expected[:, None])
+    total = excess.sum(axis=-1)
+    is_real = total > critical_z(total.size, 1) * np.sqrt(np.vecdot(excess, excess))
+    squares = np.where(is_real, 1 + total / scores.variances, 1.0)
+    factor, term = float(np.sqrt(squares.max())), terms[squares.argmax() % len(terms)]
     remedy = _remedy(evidence)
     if evidence.problem.blocks:
         remedy = f"give it a slope in each group, or {remedy}"
     finding = f"The standard error of {term} is about {factor:.2g} times too small; {remedy}."
     finding = finding if factor > _MOST_FACTOR else ""
-    yield Item("errors of terms", _FACTOR, float(factor), _MOST_FACTOR, finding)
+    yield Item("errors of terms", _FACTOR, factor, _MOST_FACTOR, finding)
 
 
-def uneven(evidence: Evidence, sample: Sample) -> Iterator[Item]:
+def uneven(evidence: Evidence, sample: Sample, scores: Scores) -> Iterator[Item]:
     """The same ratio for the log-ratio in which it is largest, if they differ beyond chance.
 
     A law with the wrong covariance understates some errors and overstates others. Whitened by the
@@ -109,16 +105,18 @@ def uneven(evidence: Evidence, sample: Sample) -> Iterator[Item]:
     sums D = wwᵀ − |w|²I/K. Over the sum of each |D|², the square of that is χ² over its degrees of
     freedom, whatever the law's tails.
     """
-    problem, parts, size = evidence.problem, evidence.mean_parts, len(evidence.mean_parts)
+    parts, size = evidence.mean_parts, len(evidence.mean_parts)
     if evidence.is_sandwich or size == 1:
         return
-    terms = problem.family.derivatives(sample.y, sample.eta, "observed")
-    if problem.weights is not None:
-        terms = terms.weighted(problem.weights[sample.positions])
-    information = np.array([[sample.counts @ terms.pair(a, b) for a in parts] for b in parts])
-    white = np.column_stack([terms.score[part] for part in parts]) @ whitening(information)
-    ratios = np.linalg.eigvalsh((white.T * sample.counts) @ white)
-    noise = sample.counts**2 @ (white**2).sum(axis=1) ** 2 * (1 - 1 / size)
+    weights = 1.0 if sample.weights is None else sample.weights
+    information = np.zeros((size, size))
+    for (a, b), values in scores.by_part.observed.items():
+        if a in parts and b in parts:
+            j, k = parts.index(a), parts.index(b)
+            information[j, k] = information[k, j] = (sample.counts * weights) @ values
+    white = whitening(information).T @ [scores.by_part.score[part] for part in parts] * weights
+    ratios = np.linalg.eigvalsh((white * sample.counts) @ white.T)
+    noise = sample.counts**2 @ (white**2).sum(axis=0) ** 2 * (1 - 1 / size)
     df = size * (size + 1) / 2 - 1
     is_real = size * ratios.var() / noise > special.chdtri(df, _UNEVEN_ALARMS) / df
     factor = float(np.sqrt(ratios.max())) if is_real else 1.0
@@ -131,7 +129,7 @@ def uneven(evidence: Evidence, sample: Sample) -> Iterator[Item]:
     )
 
 
-def too_few(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Iterator[Item]:
+def too_few(evidence: Evidence, sample: Sample, scores: Scores) -> Iterator[Item]:
     """How often the fit's test rejects, if its statistic is t on n − k degrees of freedom."""
     if evidence.cov_type == "posterior":
         return
@@ -141,7 +139,7 @@ def too_few(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Ite
         n, k, factor = _scarcest_groups(evidence)
         if k < 2 and not evidence.is_sandwich:
             return
-    effective = min(_effective_rows(n, sample, own) for own in scores) if noun == "row" else n
+    effective = _effective_rows(n, sample, scores) if noun == "row" else n
     # A composition's term is tested across its shares, whose covariance may have been estimated.
     q = problem.family.dimension if evidence.is_sandwich or problem.correlations else 1
     # The bias-reduced test allows for n and k, but not for a smaller effective number.
@@ -192,18 +190,18 @@ def _is_corrected(evidence: Evidence) -> bool:
     """Whether the errors come from a dispersion that divides by n − k."""
     if evidence.is_sandwich or evidence.is_observed:
         return False
-    return dispersion_inflation(evidence.problem, evidence.settings, evidence.problem.y) is not None
+    return has_free_scale(evidence.problem, evidence.settings)
 
 
-def _effective_rows(n: int, sample: Sample, own: Scores) -> float:
+def _effective_rows(n: int, sample: Sample, scores: Scores) -> float:
     """Kish's number for the observed information J, apart from what the design makes uneven.
 
     In a linear model J is fixed, and this is n. With very light or heavy tails a few rows hold
     most of it, and the log-likelihood is then far from quadratic.
     """
-    total = sample.counts @ own.observed
-    noise = own.observed - own.expected * total / (sample.counts @ own.expected)
-    return float(1 / (1 / n + sample.counts @ noise**2 / total**2))
+    observed, expected = scores.observed.T, scores.expected.T
+    noise = observed / (sample.counts @ observed) - expected / (sample.counts @ expected)
+    return 1 / (1 / n + float((sample.counts @ noise**2).max()))
 
 
 def _scarcest_groups(evidence: Evidence) -> tuple[int, int, str]:

@@ -1,6 +1,6 @@
 """Whether a handful of rows decides the fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,60 +20,66 @@ _FOR_ANY = 3.0
 _SUSPECT = 3.0
 
 
-def handful(evidence: Evidence, sample: Sample, scores: Sequence[Scores]) -> Iterator[Item]:
+def handful(evidence: Evidence, sample: Sample, scores: Scores) -> Iterator[Item]:
     """How far a coefficient moves, to one step, without the rows that move it most."""
-    terms = [term for own in scores for term in own.terms]
+    terms = evidence.coefficients[0]
     if not terms:
         return
-    shifts, losses = np.concatenate([_deletions(evidence, sample, own) for own in scores], axis=2)
-    reach = np.abs(shifts).max(axis=1)
-    rows = np.argpartition(-reach, min(_HANDFUL, len(reach) - 1))[:_HANDFUL]
-    rows = rows[reach[rows] >= reach.max() / 5]
+    # A row that alone determines a coefficient counts as moving nothing.
+    growth = np.where(scores.leverage < 1 - 1e-8, 1 / (1 - scores.leverage), 0.0)
+    precisions = ratio(1.0, _variances(evidence, sample, scores, growth))
+    # The squares of each row's DFBETAS, in the coefficient that it moves most.
+    steps = scores.score * growth
+    reach = ((scores.squared_gains * precisions[..., None]).max(axis=1) * steps**2).max(axis=0)
+    rows = (-reach).argpartition(min(_HANDFUL, len(reach) - 1))[:_HANDFUL]
+    rows = rows[reach[rows] >= reach[rows].max() / 5**2]
+    gains = scores.to_gains @ scores.columns[..., rows] * np.sqrt(precisions)[..., None]
+    shifts = gains * steps[:, None, rows]
+    # The share by which a row's loss would raise each variance.
+    losses = gains**2 * (scores.expected[:, rows] * growth[:, rows])[:, None]
 
-    def moves_without(rows: Array) -> Array:
+    def moves_without(chosen: Array) -> Array:
         # In the errors of the fit without them, since losing precision is no sign of a fault.
-        return np.abs(shifts[rows].sum(axis=0)) / np.sqrt(1 + losses[rows].sum(axis=0))
+        return np.abs(shifts @ chosen) / np.sqrt(1 + losses @ chosen)
 
-    moves, limit = moves_without(rows), _FOR_ANY
-    suspects = rows[np.abs([own.residual[rows] for own in scores]).max(axis=0) > _SUSPECT]
-    if moves.max() <= limit and np.abs(shifts[suspects]).sum(axis=0).max() > _FOR_OUTLIERS:
-        outliers = suspects[_is_outlier(evidence, sample, suspects)]
-        if moves_without(outliers).max() > _FOR_OUTLIERS:
-            rows, moves, limit = outliers, moves_without(outliers), _FOR_OUTLIERS
+    moves, limit = moves_without(np.ones(len(rows))), _FOR_ANY
+    if moves.max() <= limit and (reaches := np.abs(shifts)).sum(axis=-1).max() > _FOR_OUTLIERS:
+        chosen = _is_suspect(sample, scores, rows)
+        if (reaches @ chosen).max() > _FOR_OUTLIERS:
+            chosen[chosen] = _is_outlier(evidence, sample.positions[rows[chosen]])
+            if moves_without(chosen).max() > _FOR_OUTLIERS:
+                rows, moves, limit = rows[chosen], moves_without(chosen), _FOR_OUTLIERS
     size, finding = float(moves.max()), ""
     if size > limit:
         labels = evidence.problem.row_labels[np.sort(sample.positions[rows])]
+        term = terms[moves.argmax() % len(terms)]
         finding = (
-            f"Leaving out {name_rows(labels)} would move {terms[moves.argmax()]} by about "
+            f"Leaving out {name_rows(labels)} would move {term} by about "
             f"{size:.1f} standard errors; check the data there, or "
             f"{evidence.problem.family.misfit_remedy}."
         )
     yield Item("influence", "standard errors that a few rows make", size, limit, finding)
 
 
-def _deletions(evidence: Evidence, sample: Sample, own: Scores) -> Array:
-    """Each row's DFBETAS, and the share by which its loss would raise each variance.
-
-    A row that alone determines a coefficient has neither.
-    """
-    growth = ratio(np.ones(len(own.score)), np.where(own.leverage < 1 - 1e-8, 1 - own.leverage, 0))
-    squares = own.gains**2
-    variances = (sample.counts * own.expected) @ squares
-    if evidence.is_sandwich:
-        score = own.score * growth if evidence.cov_type == "bias_reduced" else own.score
-        variances = np.maximum(variances, (sample.counts * score**2) @ squares)
-    precisions = ratio(np.ones_like(variances), variances)
-    shifts = own.gains * (own.score * growth)[:, None] * np.sqrt(precisions)
-    return np.stack([shifts, squares * (own.expected * growth)[:, None] * precisions])
+def _variances(evidence: Evidence, sample: Sample, scores: Scores, growth: Array) -> Array:
+    """Each coefficient's, by the model or by the sandwich if that gives more."""
+    if not evidence.is_sandwich:
+        return scores.variances
+    score = scores.score * growth if evidence.cov_type == "bias_reduced" else scores.score
+    robust = np.vecdot(scores.squared_gains, (sample.counts * score**2)[:, None])
+    return np.maximum(scores.variances, robust)
 
 
-def _is_outlier(evidence: Evidence, sample: Sample, rows: Array) -> Array:
+def _is_suspect(sample: Sample, scores: Scores, rows: Array) -> Array:
+    variances = scores.expected[:, rows] * (1 if sample.weights is None else sample.weights[rows])
+    return (scores.score[:, rows] ** 2 > _SUSPECT**2 * variances).any(axis=0)
+
+
+def _is_outlier(evidence: Evidence, rows: Array) -> Array:
     """Whether the model would hardly give one response this extreme in the whole data set."""
-    family, y = evidence.problem.family, sample.y[rows]
+    family, (y, eta, _) = evidence.problem.family, evidence.at(rows)
     if not isinstance(family, Distribution):
         return np.zeros(len(rows), dtype=bool)
-    eta = {name: np.broadcast_to(v, len(sample.y))[rows] for name, v in sample.eta.items()}
-    eta.update({c.name: sample.eta[c.name] for c in family.constants})
     below, above = np.exp(family.log_tails(y, eta))
     tail = np.minimum(below, above + family.mass(y, eta)).reshape(len(rows), -1).min(axis=1)
     return 2 * tail * evidence.problem.y.size < FALSE_ALARMS

@@ -1,16 +1,15 @@
 """Each row's score and information for the mean, from which the errors and influence follow."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from pymc_simplex._typing import Array, Predictors
-from pymc_simplex.diagnostics.checks.evidence import Evidence, ratio
+from pymc_simplex.diagnostics.checks.evidence import Evidence
+from pymc_simplex.families.derivatives import Information, MeanDerivatives
 from pymc_simplex.fitting.sandwich import Units
-from pymc_simplex.numerics.covariance import whitening
-from pymc_simplex.numerics.newton import invert
+from pymc_simplex.numerics.covariance import padded_whitening
 from pymc_simplex.numerics.quadrature import hermite_rule
 
 # With more rows, this many at even steps stand for the rest, beside the most extreme.
@@ -25,23 +24,25 @@ class Sample(NamedTuple):
 
     positions: Array
     counts: Array  #: How many rows each stands for.
-    units: Units
     y: Array
     eta: Predictors
+    weights: Array | None
+    columns: Array  #: The mean's, with the rows along the last axis.
 
     @classmethod
     def of(cls, evidence: Evidence) -> "Sample":
         problem, n = evidence.problem, evidence.problem.rows.n
         if n <= 2 * _SAMPLE or evidence.units.codes is not None:
-            return cls(np.arange(n), np.ones(n), evidence.units, problem.y, evidence.eta)
+            x = evidence.mean_columns.matrix.T
+            return cls(np.arange(n), np.ones(n), problem.y, evidence.eta, problem.weights, x)
         # Multiples of the golden ratio are evenly spread, and in step with no period in the data.
         steps = (np.arange(_SAMPLE) * (np.sqrt(5) - 1) / 2 % 1 * n).astype(int)
         extreme = _extreme_rows(problem.y, steps)
         others = np.sort(steps[~np.isin(steps, extreme, kind="sort")])
         rows, each = np.append(extreme, others), (n - len(extreme)) / len(others)
         counts = np.append(np.ones(len(extreme)), np.full(len(others), each))
-        eta = {name: v[rows] if v.size == n else v for name, v in evidence.eta.items()}
-        return cls(rows, counts, evidence.units, problem.y[rows], eta)
+        x = evidence.mean_columns.matrix.T.take(rows, axis=1)
+        return cls(rows, counts, *evidence.at(rows), x)
 
 
 def _extreme_rows(y: Array, steps: Array) -> Array:
@@ -59,60 +60,81 @@ def _extreme_rows(y: Array, steps: Array) -> Array:
 
 
 class Scores(NamedTuple):
-    """For one direction of the mean, with the sampling weights applied."""
+    """Shaped ``(directions of the mean, rows)``, with the sampling weights applied."""
 
     score: Array
     square: Array  #: With group effects, this exceeds the square of ``score`` by its variance.
     expected: Array
     observed: Array
-    terms: list[str]
-    #: For each row and term, how far the coefficient moves for a unit of the row's score.
-    gains: Array
     leverage: Array
-    #: By the observed information, under which an outlier can hold far more of a coefficient.
-    observed_leverage: Array
-    residual: Array  #: The score in its own standard deviations.
+    #: ΣJh for each direction, with h the leverage under the observed information J. An outlier can
+    #: hold far more of a coefficient under that.
+    held: Array
+    columns: Array  #: Orthonormal under the expected information: ``(directions, columns, rows)``.
+    #: Times those, it gives the gains: how far each term moves for a unit of a row's score.
+    to_gains: Array
+    squared_gains: Array  #: ``(directions, terms, rows)``
+    variances: Array  #: The model's, for each direction and term.
+    by_part: MeanDerivatives  #: Without the weights.
 
-
-def scores_of(evidence: Evidence, sample: Sample) -> list[Scores]:
-    problem, family = evidence.problem, evidence.problem.family
-    weights = 1.0 if problem.weights is None else problem.weights[sample.positions]
-    at_effects = family.derivatives(sample.y, sample.eta, "observed")
-    expected = at_effects._replace(information=family.information(sample.y, sample.eta))
-    found, (terms, rows) = [], evidence.coefficients
-    columns = evidence.mean_columns.matrix
-    if len(sample.positions) < len(columns):
-        columns = columns[sample.positions]
-    for k, direction in enumerate(family.mean_directions):
-        along = dict(zip(evidence.mean_parts, direction, strict=True))
-        (s, j), i = at_effects.along(along), expected.along(along)[1]
-        square = s**2
+    @classmethod
+    def of(cls, evidence: Evidence, sample: Sample) -> "Scores":
+        family, counts = evidence.problem.family, sample.counts
+        by_part = family.mean_derivatives(sample.y, sample.eta)
+        s, j, i = _along(evidence.mean_parts, family.mean_directions, *by_part)
+        square = s * s
         if evidence.effect_variances is not None:
-            s, square, j = _over_effects(evidence, sample, along, evidence.effect_variances[k])
-        s, i, j = np.broadcast_arrays(s, i, j)
-        residual = ratio(s, np.sqrt(i))
-        x, i = columns, i * weights
+            s, square, j = _over_effects(evidence, sample, evidence.effect_variances)
+        if (weights := sample.weights) is not None:
+            s, square, i, j = s * weights, square * weights**2, i * weights, j * weights
+        x = sample.columns
         for units, _ in evidence.mean_factors.values():
-            x = _within_groups(x, i, units)
-        white = whitening((x.T * (i * sample.counts)) @ x)
-        x = x @ white
-        leverage = i * np.einsum("ij,ij->i", x, x)
-        gains = x @ (rows @ white).T
-        s, square, j = s * weights, square * weights**2, j * weights
-        observed = j * np.einsum("ij,ij->i", x @ invert((x.T * (j * sample.counts)) @ x), x)
-        found.append(Scores(s, square, i, j, terms, gains, leverage, observed, residual))
-    return found
+            within = zip(np.broadcast_to(x, (len(i), *x.shape[-2:])), i, strict=True)
+            x = np.stack([_within_groups(own.T, weight, units).T for own, weight in within])
+        white = padded_whitening(_grams(x, i * counts))
+        x, to_gains = white.mT @ x, evidence.coefficients[1] @ white
+        leverage = i * np.einsum("dkn,dkn->dn", x, x)
+        # Σ J · J xᵀA⁻¹x is the trace of A⁻¹ · Σ J²xxᵀ, for A = Σ Jxxᵀ.
+        root = padded_whitening(_grams(x, j * counts))
+        held = (_grams(x, j * j * counts) @ root * root).sum(axis=(1, 2))
+        squares = to_gains @ x
+        squares *= squares
+        variances = np.vecdot(squares, (i * counts)[:, None])
+        return cls(s, square, i, j, leverage, held, x, to_gains, squares, variances, by_part)
 
 
-def _over_effects(
-    evidence: Evidence, sample: Sample, along: Mapping[str, float], variances: Array
-) -> tuple[Array, Array, Array]:
+def _grams(x: Array, weights: Array) -> Array:
+    return (x * weights[:, None]) @ x.mT
+
+
+def _along(
+    parts: list[str], directions: Array, score: dict[str, Array], *informations: Information
+) -> list[Array]:
+    """The score and each information, for steps that move the parts in these proportions."""
+    if parts == ["mean"]:
+        return [score["mean"][None], *(own["mean", "mean"][None] for own in informations)]
+
+    def combined(weights: Array, values: list[Array]) -> Array:
+        return (weights @ np.reshape(values, (len(values), -1))).reshape(-1, *values[0].shape)
+
+    pairs = [(a, b) for a, b in informations[0] if a in parts and b in parts]
+    a, b = np.array([[parts.index(part) for part in pair] for pair in pairs]).T
+    products = directions[:, a] * directions[:, b] * (1 + (a != b))
+    bends = (combined(products, [own[pair] for pair in pairs]) for own in informations)
+    return [combined(directions, [score[part] for part in parts]), *bends]
+
+
+def _over_effects(evidence: Evidence, sample: Sample, variances: Array) -> Array:
     """The means of s, s² and J over each row's effects, taken to be normal given the data."""
+    family, parts, found = evidence.problem.family, evidence.mean_parts, []
     nodes, log_weights = hermite_rule(_NODES, 1)
-    moved = {p: sample.eta[p] + weight * nodes * np.sqrt(variances) for p, weight in along.items()}
-    terms = evidence.problem.family.derivatives(sample.y, {**sample.eta, **moved}, "observed")
-    weights, (score, observed) = special.softmax(log_weights), terms.along(along)
-    return weights @ score, weights @ score**2, weights @ np.broadcast_to(observed, score.shape)
+    weights = special.softmax(log_weights)
+    for direction, sd in zip(family.mean_directions, np.sqrt(variances), strict=True):
+        moved = {p: sample.eta[p] + w * nodes * sd for p, w in zip(parts, direction, strict=True)}
+        _, by_part, bends = family.derivatives(sample.y, {**sample.eta, **moved}, "observed")
+        (score,), (observed,) = _along(parts, direction[None], by_part, bends)
+        found.append([weights @ score, weights @ score**2, weights @ observed])
+    return np.swapaxes(found, 0, 1)
 
 
 def _within_groups(x: Array, weights: Array, units: Units) -> Array:

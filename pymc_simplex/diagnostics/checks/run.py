@@ -4,23 +4,24 @@ import numpy as np
 
 from pymc_simplex.diagnostics.checks import errors, means
 from pymc_simplex.diagnostics.checks.approximation import approximation
+from pymc_simplex.diagnostics.checks.ends import ends
 from pymc_simplex.diagnostics.checks.evidence import Evidence
 from pymc_simplex.diagnostics.checks.handful import handful
 from pymc_simplex.diagnostics.checks.outcome import Check
-from pymc_simplex.diagnostics.checks.rows import Sample, scores_of
+from pymc_simplex.diagnostics.checks.rows import Sample, Scores
 
 
 def run_checks(evidence: Evidence) -> Check:
     with np.errstate(all="ignore"):
         sample = Sample.of(evidence)
-        scores = scores_of(evidence, sample)
+        scores = Scores.of(evidence, sample)
         return Check(
             (
                 *approximation(evidence),
                 *means.bias(evidence),
-                *means.ends(evidence),
+                *ends(evidence),
                 *errors.understated(evidence, sample, scores),
-                *errors.uneven(evidence, sample),
+                *errors.uneven(evidence, sample, scores),
                 *errors.too_few(evidence, sample, scores),
                 *handful(evidence, sample, scores),
             )

@@ -18,7 +18,7 @@ from pymc_simplex.families.boundaries.base import (
     inside_or_half,
     is_inside,
 )
-from pymc_simplex.families.derivatives import Curvature, Derivatives, Information
+from pymc_simplex.families.derivatives import Curvature, Derivatives, Information, MeanDerivatives
 from pymc_simplex.families.proportions.law import Law
 from pymc_simplex.families.terms import Term
 
@@ -83,6 +83,10 @@ class Inflated(WithPointMasses):
         p = self.chances(eta)
         inner = self.law.information(inside_or_half(y), eta)
         return _information(y, inner, {end: getattr(p, end) for end in self.ends})
+
+    def mean_derivatives(self, y: Array, eta: Predictors) -> MeanDerivatives:
+        inside, inner = is_inside(y), self.law.mean_derivatives(inside_or_half(y), eta)
+        return MeanDerivatives.of_one_part(*(np.where(inside, v, 0.0) for v in inner.in_one_part))
 
     def chance_errors(self, y: Array, eta: Predictors) -> dict[str, tuple[Array, Array]]:
         p = self.chances(eta)._asdict()

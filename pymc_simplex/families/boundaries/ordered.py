@@ -23,7 +23,7 @@ from pymc_simplex.families.boundaries.base import (
     is_inside,
 )
 from pymc_simplex.families.constants import Constant
-from pymc_simplex.families.derivatives import Curvature, Derivatives
+from pymc_simplex.families.derivatives import Curvature, Derivatives, MeanDerivatives
 from pymc_simplex.families.proportions.law import Law
 from pymc_simplex.families.terms import Term
 
@@ -124,6 +124,18 @@ class Ordered(WithPointMasses):
                 for cut in self.cutpoints.values():
                     information[cut, cut] = information[cut, cut] + bend
         return Derivatives(loglik, score, information)
+
+    def mean_derivatives(self, y: Array, eta: Predictors) -> MeanDerivatives:
+        inside, chances = is_inside(y), self.chances(eta)
+        score, observed, expected = self.law.mean_derivatives(inside_or_half(y), eta).in_one_part
+        score, observed = np.where(inside, score, 0.0), np.where(inside, observed, 0.0)
+        expected = np.where(chances.inside > 0, expected, 0.0) * chances.inside
+        for end in self.ends:
+            p, at_end = getattr(chances, end), y == ENDS[end]
+            score = score + _SIGNS[end] * (at_end - (inside | at_end) * p)
+            observed = observed + (inside | at_end) * p * (1 - p)
+            expected = expected + (chances.inside + p) * p * (1 - p)
+        return MeanDerivatives.of_one_part(score, observed, expected)
 
     def start_location(self, y: Array) -> dict[str, Array]:
         """The zeros and ones count as the most extreme of the other values."""

@@ -10,7 +10,7 @@ import pandas as pd
 from pymc_simplex._typing import Array, Predictors
 from pymc_simplex.errors import DataError, count, name_rows
 from pymc_simplex.families.base import Family, Quantity
-from pymc_simplex.families.derivatives import Curvature, Derivatives
+from pymc_simplex.families.derivatives import Curvature, Derivatives, MeanDerivatives
 from pymc_simplex.families.links import get_link
 from pymc_simplex.families.rounding import ROUNDING_REMEDY, nearly_at_ends
 
@@ -62,6 +62,16 @@ class Proportion(Family):
             information["mean", "mean"] -= terms.score["mean"] * second
         score = {**terms.score, "mean": terms.score["mean"] * first}
         return Derivatives(terms.loglik, score, information)
+
+    def mean_through_link(
+        self, score: Array, observed: Array, expected: Array, eta: Predictors
+    ) -> MeanDerivatives:
+        """The same for the mean alone."""
+        if self.link.name != "logit":
+            first, second = self.link.slopes(eta["mean"], self.link.log_odds(eta["mean"]))
+            observed, expected = observed * first**2 - score * second, expected * first**2
+            score = score * first
+        return MeanDerivatives.of_one_part(score, observed, expected)
 
     def residuals(self, kind: str, y: Array, eta: Predictors, rng: np.random.Generator) -> Array:
         if kind in ("pearson", "approx_pearson"):

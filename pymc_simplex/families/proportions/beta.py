@@ -8,7 +8,7 @@ from scipy import special
 
 from pymc_simplex._typing import Array, Predictors, Tensor
 from pymc_simplex.families.base import Average, PriorScales
-from pymc_simplex.families.derivatives import Curvature, Derivatives, Information
+from pymc_simplex.families.derivatives import Curvature, Derivatives, Information, MeanDerivatives
 from pymc_simplex.families.proportions.distribution import OPEN_INTERVAL
 from pymc_simplex.families.proportions.law import Law
 from pymc_simplex.families.terms import Term
@@ -88,6 +88,13 @@ class Beta(Law):
         return terms.each(
             lambda values: np.broadcast_to(values, np.broadcast(y, values).shape)
         ).information
+
+    def mean_derivatives(self, y: Array, eta: Predictors) -> MeanDerivatives:
+        a, b, phi = self._shapes_and_sum(eta)
+        slope, (_, psi, bends) = a * b / phi, log_gamma_terms(np.array([a, b]), 3)
+        score = slope * (np.log(y / (1 - y)) - psi[0] + psi[1])
+        expected = slope * slope * (bends[0] + bends[1])
+        return self.mean_through_link(score, expected - score * (b - a) / phi, expected, eta)
 
     def terms(self, y: Array) -> list[Term]:
         from pymc_simplex.families.kernels import proportions

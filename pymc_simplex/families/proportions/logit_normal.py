@@ -1,5 +1,6 @@
 """The logit-normal family: logit y is normal."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,14 +9,19 @@ from scipy import special
 
 from pymc_simplex._typing import Array, Predictors, Tensor
 from pymc_simplex.families.base import Average, PriorScales
-from pymc_simplex.families.derivatives import Curvature, Derivatives
+from pymc_simplex.families.derivatives import Curvature, Derivatives, MeanDerivatives
 from pymc_simplex.families.proportions.distribution import OPEN_INTERVAL
 from pymc_simplex.families.proportions.law import Law
 from pymc_simplex.families.terms import Term
 from pymc_simplex.numerics.dual import value_of
 
 # The nodes of an expectation are taken together up to about this many values.
-_TILE = 16_000
+_TILE = 100_000
+
+
+def _bounded_exp(x: Array) -> Array:
+    """Within limits that keep the product of two finite and positive."""
+    return np.exp(np.minimum(np.maximum(x, -350.0), 350.0))
 
 
 class LogitNormal(Law):
@@ -56,6 +62,11 @@ class LogitNormal(Law):
             information["mean", "dispersion"] = z / sd
         return Derivatives(loglik, {"mean": z / sd, "dispersion": half - 0.5}, information)
 
+    def mean_derivatives(self, y: Array, eta: Predictors) -> MeanDerivatives:
+        errors, precision = self.link(y) - eta["mean"], np.exp(-eta["dispersion"])
+        information = np.full(errors.shape, precision)
+        return MeanDerivatives.of_one_part(errors * precision, information, information)
+
     def terms(self, y: Array) -> list[Term]:
         from pymc_simplex.families.kernels import proportions
 
@@ -68,16 +79,22 @@ class LogitNormal(Law):
         # The trapezoid rule's error here is about exp(−2π²/(step · sd)), so the step can follow
         # the sd. Gauss–Hermite needs far more nodes once the sd is large.
         sd = self._sd(eta)
-        widest = np.max(value_of(sd), initial=1.0, where=np.isfinite(sd))
+        widest = float(value_of(sd).max(initial=1.0, where=np.isfinite(sd)))
         step = 0.7 / min(widest, 100.0)
-        nodes = step * np.arange(-np.ceil(8 / step), np.ceil(8 / step) + 1)
-        weights = special.softmax(-(nodes**2) / 2)
-        total = np.zeros(np.broadcast_shapes(eta["mean"].shape, sd.shape))
+        nodes = step * np.arange(-math.ceil(8 / step), math.ceil(8 / step) + 1)
+        weights = np.exp(-(nodes**2) / 2)
+        weights /= weights.sum()
+        # The odds against y are a product, which spares an exponential for each node and row.
+        against = _bounded_exp(-eta["mean"])
+        total = np.zeros(np.broadcast(value_of(against), value_of(sd)).shape)
         at_once = max(1, _TILE // max(total.size, 1))
-        nodes, weights = (values.reshape(-1, *[1] * total.ndim) for values in (nodes, weights))
+        nodes = nodes.reshape(-1, *[1] * total.ndim)
         for start in range(0, len(nodes), at_once):
             z, w = nodes[start : start + at_once], weights[start : start + at_once]
-            total = total + (w * function(special.expit(eta["mean"] + sd * z))).sum(axis=0)
+            y = against * _bounded_exp(-sd * z)
+            y += 1
+            y = np.reciprocal(y, out=y)
+            total = total + (w @ function(y).reshape(len(w), -1)).reshape(total.shape)
         return total
 
     def mean(self, eta: Predictors) -> Array:

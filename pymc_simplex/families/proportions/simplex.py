@@ -63,8 +63,7 @@ class Simplex(Law):
         return kernels.variance(*self._parameters(eta))
 
     def log_tails(self, y: Array, eta: Predictors) -> tuple[Array, Array]:
-        parameters = self._parameters(eta)
-        return kernels.logcdf(y, *parameters), kernels.logsf(y, *parameters)
+        return kernels.log_tails(y, *self._parameters(eta))
 
     def ppf(self, q: Array | float, eta: Predictors) -> Array:
         return kernels.ppf(q, *self._parameters(eta))

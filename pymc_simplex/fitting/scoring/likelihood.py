@@ -232,14 +232,20 @@ def log_base(problem: Problem) -> float:
     )
 
 
+def has_free_scale(problem: Problem, settings: Settings) -> bool:
+    """Whether the dispersion is one freely estimated constant."""
+    if not problem.has_scale() or settings.penalty:
+        return False
+    return bool(settings.free[problem.slices[str(problem.family.scale_part)].start])
+
+
 def dispersion_inflation(
     problem: Problem, settings: Settings, y: Array, weights: Array | None = None
 ) -> Array | None:
-    """n/(n − p) for each response, if the dispersion is one freely estimated constant."""
-    part = str(problem.family.scale_part)
-    if not problem.has_scale() or settings.penalty or not settings.free[problem.slices[part]].all():
+    """n/(n − p) for each response, if the model has a free scale."""
+    if not has_free_scale(problem, settings):
         return None
-    used = problem.family.informative(y, part)
+    used = problem.family.informative(y, str(problem.family.scale_part))
     if weights is not None:
         used = weights > 0 if used is None else used & (weights > 0)
     n = np.full(y.shape[:-1], y.shape[-1]) if used is None else used.sum(axis=-1)
