@@ -279,6 +279,10 @@ class Family(ABC):
         """Residuals that average zero whatever the law, by the name of what they measure."""
         return {"mean": y - mean}
 
+    def possible_responses(self, y: Array, eta: Predictors) -> tuple[Array, Array] | None:
+        """Quadrature nodes for each row's response, and their weights, along a first axis."""
+        return None
+
     def chance_errors(self, y: Array, eta: Predictors) -> dict[str, tuple[Array, Array]]:
         """For each part that gives the chance of an outcome, its residuals and their variances."""
         return {}

@@ -13,6 +13,7 @@ from scipy.special import expit
 
 import pymc_simplex as ps
 from pymc_simplex.diagnostics.checks import means, rows
+from pymc_simplex.diagnostics.checks.spread import factor_spread
 from pymc_simplex.families import QuasiBeta
 from tests.cases import study
 from tests.support import real_data
@@ -89,9 +90,9 @@ def test_the_factor_is_the_spread_of_an_unrelated_coefficient():
 
 def test_the_means_figure_is_the_t_statistic_of_the_raw_residuals():
     fit = ps.SimplexRegression("y ~ x", beta_data(500)).fit()
-    errors = fit.residuals("response")
+    raw = fit.residuals("response")
     figure = fit.check().to_frame().loc["mean", "figure"]
-    assert figure == pytest.approx(abs(errors.sum()) / np.linalg.norm(errors))
+    assert figure == pytest.approx(abs(raw.sum()) / np.linalg.norm(raw))
 
 
 def test_a_spread_that_grows_along_a_term_is_found_and_the_remedy_mends_it():
@@ -203,6 +204,48 @@ def test_the_factor_is_what_an_unrelated_predictor_shows_beside_an_outlier():
     spread = np.std([fit.tvalues["mean", "coin"] for fit in fits])
     item = ps.SimplexRegression("y ~ x + z", data).fit().check().to_frame().loc["errors"]
     assert item["figure"] == pytest.approx(spread, rel=0.12) and not item["ok"]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("model", "options", "response"),
+    [
+        (ps.SimplexRegression, {"link": "probit"}, "y"),
+        (ps.SimplexTRegression, {}, "heavy"),
+        (ps.BetaRegression, {}, "y"),
+        (ps.ZOISRegression, {}, "ends"),
+        (ps.OrderedRegression, {"family": "simplex"}, "ends"),
+    ],
+)
+def test_the_factor_varies_under_the_model_as_the_delta_method_says(model, options, response):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=300)
+    y = ps.stats.simplex.rvs(expit(x / 2), 12.0, random_state=rng)
+    heavy = ps.stats.simplex_t.rvs(expit(x / 2), 6.0, 4.0, random_state=rng)
+    data = {"x": x, "y": y, "heavy": heavy, "ends": y * (rng.random(300) > 0.1)}
+    fit = model(f"{response} ~ x", data, **options).fit()
+    draws = fit.simulate(80, random_seed=1)
+    checks = [model("y ~ x", {"x": x, "y": draws[k]}, **options).fit().check() for k in draws]
+    spread = np.log([check.to_frame().loc["errors", "figure"] for check in checks]).std()
+    assert factor_spread(fit._inference.evidence) == pytest.approx(spread, rel=0.25)
+
+
+def test_a_normal_laws_factor_has_no_spread():
+    fit = ps.LogitNormalRegression("y ~ x", DATA).fit()
+    assert factor_spread(fit._inference.evidence) < 1e-6
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_outliers_do_not_raise_the_limit_that_they_are_judged_by():
+    data = real_data("more/LossAversion").sample(100, random_state=100)
+    rng, formula = np.random.default_rng(1), "invest ~ grade + arrangement + male + coin"
+    fits = [
+        ps.ZOISRegression(formula, data.assign(coin=rng.integers(2, size=100))).fit()
+        for _ in range(100)
+    ]
+    found = [fit for fit in fits if fit.pvalues["mean", "coin"] < 0.05]
+    assert len(found) > 12
+    assert sum(fit.check().ok for fit in found) <= 3
 
 
 @pytest.mark.parametrize("link", ["logit", "cloglog"])

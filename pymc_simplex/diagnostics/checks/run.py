@@ -9,6 +9,7 @@ from pymc_simplex.diagnostics.checks.evidence import Evidence
 from pymc_simplex.diagnostics.checks.handful import handful
 from pymc_simplex.diagnostics.checks.outcome import Check
 from pymc_simplex.diagnostics.checks.rows import Sample, Scores
+from pymc_simplex.diagnostics.checks.sample_size import too_few
 
 
 def run_checks(evidence: Evidence) -> Check:
@@ -22,7 +23,7 @@ def run_checks(evidence: Evidence) -> Check:
                 *ends(evidence),
                 *errors.understated(evidence, sample, scores),
                 *errors.uneven(evidence, sample, scores),
-                *errors.too_few(evidence, sample, scores),
+                *too_few(evidence, sample, scores),
                 *handful(evidence, sample, scores),
             )
         )

@@ -138,6 +138,11 @@ class WithPointMasses(ProportionDistribution):
             found[kind] = Quantity(partial(self._chance, end), used, "unit")
         return found
 
+    def possible_responses(self, y: Array, eta: Predictors) -> tuple[Array, Array]:
+        """Given which rows are at the ends."""
+        values, chances = self.law.possible_responses(inside_or_half(y), eta)
+        return np.where(is_inside(y), values, y), chances
+
     def log_chance_of(self, y: Array, logs: Chances) -> Array:
         return np.where(y == 0, logs.zero, np.where(y == 1, logs.one, logs.inside))
 

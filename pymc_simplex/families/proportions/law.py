@@ -136,6 +136,9 @@ class Law(ProportionDistribution):
             ratio = np.exp(self.loglik(y, eta) - self.loglik(y, plain))
             return _weighted_sum(weights, ratio * function(y))
 
+    def possible_responses(self, y: Array, eta: Predictors) -> tuple[Array, Array]:
+        return self._nodes(eta)
+
     def _nodes(self, eta: Predictors) -> tuple[Array, Array]:
         """Gauss–Hermite nodes z, mapped to y = F⁻¹(Φ(z)), and their weights, along a first axis."""
         z, log_weights = hermite_rule(_NODES, 1)
