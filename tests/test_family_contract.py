@@ -169,6 +169,36 @@ def test_derivatives_match_finite_differences(family):
             )
 
 
+THREE_PARTS = (["u", "v", "w"], ["r", "t"], [[1.0, 0.0], [0.0, 1.0], [-1.0, -1.0]])
+
+
+@pytest.mark.parametrize(
+    "family",
+    [*FAMILIES.values(), Dirichlet(*THREE_PARTS), LogisticNormal(*THREE_PARTS)],
+    ids=[*FAMILIES, "dirichlet-3", "logistic-normal-3"],
+)
+def test_any_one_part_may_have_an_axis_of_nodes(family):
+    """As under a group term in that part alone. Two nodes could pass for two contrasts."""
+    y = response(family, [0.05, 0.4, 0.9, *family.point_masses])
+    if family.dimension == 2:
+        y = np.column_stack([y[:, 0], 0.3 * y[:, 1], 0.7 * y[:, 1]])
+    eta = {
+        name: np.full(len(y) if name in family.parts else 1, VALUES.get(name, 0.6))
+        for name in family.predictors
+    }
+    for part, curvature in itertools.product(family.parts, ("observed", "expected")):
+        nodes = eta[part] + np.array([[-0.3], [0.2]])
+        together = family.derivatives(y, {**eta, part: nodes}, curvature)
+        together = together.each(lambda values: np.broadcast_to(values, (2, len(y))))
+        for k, node in enumerate(nodes):
+            alone = family.derivatives(y, {**eta, part: node}, curvature)
+            np.testing.assert_allclose(together.loglik[k], alone.loglik)
+            for name, values in alone.score.items():
+                np.testing.assert_allclose(together.score[name][k], values)
+            for pair, values in alone.information.items():
+                np.testing.assert_allclose(together.information[pair][k], values, atol=1e-12)
+
+
 def test_the_short_way_to_the_means_derivatives_agrees_with_the_long(family):
     y = response(family, [0.05, 0.4, 0.9, *family.point_masses])
     eta, part = predictors(family, len(y)), family.parts[0]

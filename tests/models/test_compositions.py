@@ -205,6 +205,20 @@ def test_results_say_what_each_contrast_and_the_mean_are():
             assert ("Aitchison" in str(printed)) == is_geometric
 
 
+def test_a_group_term_in_the_precision_alone_gives_the_integrated_likelihood():
+    rng, ids = np.random.default_rng(0), np.arange(150) % 15
+    shares = rng.gamma(np.outer(np.exp(rng.normal(3, 0.7, 15))[ids], [0.5, 0.3, 0.2]))
+    shares /= shares.sum(axis=1, keepdims=True)
+    data = pd.DataFrame(shares, columns=["a", "b", "c"]).assign(id=ids)
+    fit = Dirichlet("a + b + c ~ 1 | 1 + (1 | id)", data).fit()
+    z, weights = np.polynomial.hermite_e.hermegauss(80)
+    phi = np.exp(fit.params["precision", "Intercept"] + fit.params["group"].item() * z)
+    mean = fit.predict().to_numpy()[0]
+    by_row = np.array([stats.dirichlet.logpdf(shares.T, mean * own) for own in phi])
+    by_group = weights @ np.exp(by_row.reshape(80, 10, 15).sum(axis=1)) / weights.sum()
+    assert fit.llf == pytest.approx(np.log(by_group).sum(), abs=1e-3)
+
+
 def test_a_new_groups_variance_is_that_of_its_simulated_rows():
     model = LogisticNormal("a + b + c ~ x + (1 | id)", DATA)
     problem, row = model._spec.problem, DATA.head(1)

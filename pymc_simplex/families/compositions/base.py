@@ -82,7 +82,7 @@ class Composition(Family):
 
         vⱼ − c is the derivative of the log of share j, so each family's information has this form.
         """
-        centre, first = (_applied(self.inverse, own) for own in (shares, weights))
+        centre, first = (_applied(self.inverse, v) for v in np.broadcast_arrays(shares, weights))
         first = first - centre * weights.sum(axis=-1) / 2
         j, k = np.triu_indices(self.dimension)
         second = _applied(self.inverse[j] * self.inverse[k], weights)
