@@ -1,7 +1,7 @@
 """How often a model misleads without a warning, on real data: ``python -m benchmarks.trust``.
 
-Arguments choose among ``real``, ``compositions``, ``held-out``, ``many`` and ``cost``. The data are
-described in real_data.py.
+Arguments choose among ``real``, ``compositions``, ``held-out``, ``subsets``, ``many`` and ``cost``.
+The data are described in real_data.py.
 """
 
 import os
@@ -154,6 +154,33 @@ def held_out() -> None:
     compositions(real_data.HELD_OUT_COMPOSITIONS)
 
 
+def _silent_coin(model: Callable, formula: str, data: pd.DataFrame) -> float:
+    """NaN if the model refuses these rows, or already warns without the coin."""
+    try:
+        if fit_and_listen(model, formula, data)[1]:
+            return np.nan
+    except ps.DataError:
+        return np.nan
+    coins = (fit_and_listen(model, f"{formula} + coin", own) for own in tosses(data, TOSSES))
+    return np.mean([finds_coin(fit) and not warned for fit, warned in coins])
+
+
+def subsets() -> None:
+    """Small studies, where the checks have least to go on: random rows of every larger data set."""
+    found: dict[str, list[float]] = {}
+    formulas = {**real_data.PROPORTIONS, **real_data.HELD_OUT_PROPORTIONS}
+    for (_, formula, data, models), n in product(data_sets(formulas), (50, 80, 120)):
+        if len(data) >= 1.2 * n:
+            rows = data.sample(n, random_state=n)
+            for title, model in models.items():
+                found.setdefault(title, []).append(_silent_coin(model, formula, rows))
+    print("| Model | Subsets | With no warning | Coin with no warning, on average | At most |")
+    print("|---|--:|--:|--:|--:|")
+    for title, rates in found.items():
+        cells = f"{np.isfinite(rates).sum()} | {np.nanmean(rates):.1%} | {np.nanmax(rates):.1%}"
+        print(f"| {title} | {len(rates)} | {cells} |")
+
+
 def many() -> None:
     """5,000 responses in two equal groups. Where there are effects, a tenth have one of 1."""
     print("| Rows | Moderated | Discoveries among nulls alone | Power | False among discoveries |")
@@ -235,6 +262,6 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    for part in (real, compositions, held_out, many, cost):
+    for part in (real, compositions, held_out, subsets, many, cost):
         if part.__name__.replace("_", "-") in sys.argv[1:] or len(sys.argv) == 1:
             part()
