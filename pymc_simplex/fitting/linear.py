@@ -93,7 +93,7 @@ class Linear:
             name
             for name in set(names) - set(problem.family.location_parts)
             if matrices[name].size
-            and (name not in problem.family.parts or problem.terms[name] == ("Intercept",))
+            and (name not in problem.family.parts or name in problem.plain_intercepts)
         )
         given = problem.constant_predictors(settings.fixed).items()
         held = {name: own for name, own in given if name not in names and np.isfinite(own).all()}

@@ -151,7 +151,7 @@ def _check_moderation(problem: Problem, law: Law) -> None:
             f"moderate=True needs a variance estimate that is close to χ², which the {law.title} "
             "lacks. Use the simplex, beta or logit-normal family."
         )
-    if any(problem.terms[p] != ("Intercept",) or p in problem.rows.offsets for p in law.parts[1:]):
+    if any(p not in problem.plain_intercepts or p in problem.rows.offsets for p in law.parts[1:]):
         raise FormulaError(
             "moderate=True needs one dispersion for each response. Drop the terms after the bar."
         )

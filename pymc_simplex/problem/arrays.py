@@ -127,6 +127,12 @@ class Problem:
         return {self.positions[constant.label]: constant for constant in self.family.constants}
 
     @cached_property
+    def plain_intercepts(self) -> set[str]:
+        """The parts that are an intercept alone. A column of the data can bear that name too."""
+        alone = (part for part in self.family.parts if self.terms[part] == ("Intercept",))
+        return {part for part in alone if (self.rows.matrices[part] == 1).all()}
+
+    @cached_property
     def correlations(self) -> list[int]:
         """The positions of the family's correlations."""
         return [self.positions[constant.label] for constant in self.family.correlations]
@@ -237,9 +243,4 @@ class Problem:
     def has_scale(self) -> bool:
         """Whether the dispersion is one constant, to which the n − p correction applies."""
         part = self.family.scale_part
-        return (
-            part is not None
-            and self.terms[part] == ("Intercept",)
-            and part not in self.rows.offsets
-            and not self.blocks
-        )
+        return part in self.plain_intercepts and part not in self.rows.offsets and not self.blocks

@@ -59,9 +59,9 @@ def understated(evidence: Evidence, sample: Sample, scores: Scores) -> Iterator[
 
 def _factor(evidence: Evidence, sample: Sample, scores: Scores) -> float:
     counts = sample.counts
-    used = observed = scores.observed @ counts - scores.held
-    if not evidence.is_observed:
-        used = (scores.expected * (1 - scores.leverage)) @ counts
+    observed = scores.observed @ counts - scores.held
+    expected = (scores.expected * (1 - scores.leverage)) @ counts
+    used = observed if evidence.is_observed else expected
     share = 1 - (scores.leverage @ counts) / ((scores.expected > 0) @ counts)
     return float(np.sqrt(np.mean((scores.square @ counts) * share * used / observed**2)))
 

@@ -45,10 +45,8 @@ class Evidence:
         problem = self.problem
         varied = {part for block in problem.blocks for part, _ in block.effects}
         varied.update(self.mean_parts, problem.rows.offsets)
-        return {
-            name: v[:1] if name not in varied and problem.terms.get(name) == ("Intercept",) else v
-            for name, v in self.predictors.items()
-        }
+        constant = problem.plain_intercepts - varied
+        return {name: v[:1] if name in constant else v for name, v in self.predictors.items()}
 
     @property
     def tiles(self) -> list[slice]:
@@ -138,7 +136,7 @@ def critical_z(tests: int, sides: int = 2) -> float:
 
 
 def ratio(values: Array | float, scales: Array) -> Array:
-    """Zero where there is no scale."""
+    """Zero where there is no scale. ``run_checks`` silences the warnings of such divisions."""
     return np.where(scales > 0, values / scales, 0.0)
 
 

@@ -43,12 +43,13 @@ def handful(evidence: Evidence, sample: Sample, scores: Scores) -> Iterator[Item
         return np.abs(shifts @ chosen) / np.sqrt(1 + losses @ chosen)
 
     moves, limit = moves_without(np.ones(len(rows))), _FOR_ANY
-    if moves.max() <= limit and (reaches := np.abs(shifts)).sum(axis=-1).max() > _FOR_OUTLIERS:
-        chosen = _is_suspect(sample, scores, rows)
-        if (reaches @ chosen).max() > _FOR_OUTLIERS:
-            chosen[chosen] = _is_outlier(evidence, sample.positions[rows[chosen]])
-            if moves_without(chosen).max() > _FOR_OUTLIERS:
-                rows, moves, limit = rows[chosen], moves_without(chosen), _FOR_OUTLIERS
+    # The tail probabilities are slow to find, so first see whether they could matter.
+    if moves.max() <= limit and np.abs(shifts).sum(axis=-1).max() > _FOR_OUTLIERS:
+        is_suspect = _is_suspect(sample, scores, rows)
+        if (np.abs(shifts) @ is_suspect).max() > _FOR_OUTLIERS:
+            is_outlier = is_suspect & _is_outlier(evidence, sample.positions[rows])
+            if moves_without(is_outlier).max() > _FOR_OUTLIERS:
+                rows, moves, limit = rows[is_outlier], moves_without(is_outlier), _FOR_OUTLIERS
     size, finding = float(moves.max()), ""
     if size > limit:
         labels = evidence.problem.row_labels[np.sort(sample.positions[rows])]

@@ -129,7 +129,7 @@ def _gradient(evidence: Evidence, to_slopes: Array, residuals: _Residuals) -> Ar
     for name in mean.predictors:
         moved = family.mean_errors(y, mean.compute({**eta, name: eta[name] + _STEP}))
         rates = (np.array(list(moved.values())) - residuals.errors) / _STEP
-        if problem.terms.get(name) == ("Intercept",) or name not in family.parts:
+        if name in problem.plain_intercepts or name not in family.parts:
             found[..., problem.spans[name].start] = rates @ loadings.T
         else:
             for own, rate in zip(found, rates, strict=True):

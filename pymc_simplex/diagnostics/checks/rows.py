@@ -118,8 +118,8 @@ def _along(
         return (weights @ np.reshape(values, (len(values), -1))).reshape(-1, *values[0].shape)
 
     pairs = [(a, b) for a, b in informations[0] if a in parts and b in parts]
-    a, b = np.array([[parts.index(part) for part in pair] for pair in pairs]).T
-    products = directions[:, a] * directions[:, b] * (1 + (a != b))
+    j, k = np.array([[parts.index(part) for part in pair] for pair in pairs]).T
+    products = directions[:, j] * directions[:, k] * (1 + (j != k))
     bends = (combined(products, [own[pair] for pair in pairs]) for own in informations)
     return [combined(directions, [score[part] for part in parts]), *bends]
 

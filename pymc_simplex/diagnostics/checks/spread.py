@@ -1,9 +1,9 @@
 """How much chance moves the factor by which the errors are too small, if the model is right.
 
-With s, J and R a row's score and its observed and expected information, the factor's log is Σu/ΣR
-to first order, apart from a constant. Here u = s²/2 − J, or (s² − J)/2 if the model's errors come
-from J. The estimates absorb what Σu shares with their scores, so only the residual of its
-regression on those is left, as in the information-matrix test (Chesher 1983).
+With s and J a row's score and observed information, the factor's log is to first order a constant
+plus Σu, where u = s²/(2·EΣs²) − J/EΣJ. The second term is halved if the model's errors come from J.
+The estimates absorb what Σu shares with their scores, so only the residual of its regression on
+those is left, as in the information-matrix test (Chesher 1983).
 
 The variance is taken under the fitted model. The data's own would grow with the very outliers that
 the check is there to find.
@@ -31,17 +31,19 @@ def factor_spread(evidence: Evidence) -> float:
     responses, chances = rule
     eta = {**eta, "mean": np.broadcast_to(eta["mean"], responses.shape)}
     _, score, information = family.derivatives(responses, eta, "observed")
-    s, j = score["mean"], information["mean", "mean"]
-    u = (s * s - j) / 2 if evidence.is_observed else s * s / 2 - j
     by_parameter = [own * x for name, own in score.items() for x in _design(evidence, name, rows)]
-    values = np.array([j, u, *by_parameter]) * (1.0 if weights is None else weights)
+    values = np.array([score["mean"], information["mean", "mean"], *by_parameter])
+    if weights is not None:
+        values *= weights
+    values[0] **= 2
     # The outermost responses can overflow.
     values = np.where(np.isfinite(values), values, 0.0)
     means = (values * chances).sum(axis=1, keepdims=True)
     centred = ((values - means) * np.sqrt(chances)).reshape(len(values), -1)
-    u, scores = centred[1], centred[2:]
+    square, observed = centred[0] / means[0].sum(), centred[1] / means[1].sum()
+    u, scores = square / 2 - (observed / 2 if evidence.is_observed else observed), centred[2:]
     absorbed = whitening(scores @ scores.T).T @ (scores @ u)
-    return float(np.sqrt(max(u @ u - absorbed @ absorbed, 0.0) * size / n) / means[0].sum())
+    return float(np.sqrt(max(u @ u - absorbed @ absorbed, 0.0) * size / n))
 
 
 def _design(evidence: Evidence, predictor: str, rows: Array) -> Array:

@@ -17,11 +17,8 @@ from pymc_simplex.numerics.dual import value_of
 
 # The nodes of an expectation are taken together up to about this many values.
 _TILE = 100_000
-
-
-def _bounded_exp(x: Array) -> Array:
-    """Within limits that keep the product of two finite and positive."""
-    return np.exp(np.minimum(np.maximum(x, -350.0), 350.0))
+# Up to this sd, e^(sd·z) at the outermost node stays far within e^±350.
+_WIDEST_FOR_ODDS = 40.0
 
 
 class LogitNormal(Law):
@@ -85,15 +82,18 @@ class LogitNormal(Law):
         weights = np.exp(-(nodes**2) / 2)
         weights /= weights.sum()
         # The odds against y are a product, which spares an exponential for each node and row.
-        against = _bounded_exp(-eta["mean"])
+        against = np.exp(np.minimum(np.maximum(-eta["mean"], -350.0), 350.0))
         total = np.zeros(np.broadcast(value_of(against), value_of(sd)).shape)
         at_once = max(1, _TILE // max(total.size, 1))
         nodes = nodes.reshape(-1, *[1] * total.ndim)
         for start in range(0, len(nodes), at_once):
             z, w = nodes[start : start + at_once], weights[start : start + at_once]
-            y = against * _bounded_exp(-sd * z)
-            y += 1
-            y = np.reciprocal(y, out=y)
+            if widest > _WIDEST_FOR_ODDS:
+                y = special.expit(eta["mean"] + sd * z)
+            else:
+                y = against * np.exp(-sd * z)
+                y += 1
+                y = np.reciprocal(y, out=y)
             total = total + (w @ function(y).reshape(len(w), -1)).reshape(total.shape)
         return total
 
