@@ -48,6 +48,9 @@ def effects_table(effects: pd.DataFrame) -> TextTable:
     """Each family's estimate, with a star where its interval excludes zero."""
     lower, upper = (effects.xs(limit, axis=1, level=1) for limit in ("lower", "upper"))
     cells = _estimates(effects).map(number) + np.where((lower > 0) | (upper < 0), "*", " ")
+    # The longer side runs down the page.
+    if len(cells) < len(cells.columns):
+        cells = cells.set_axis(row_names(cells.index, ": ")).T
     return table_of("Average effects by family (* the 95% interval excludes zero)", cells)
 
 

@@ -262,7 +262,7 @@ def test_the_quasi_betas_observed_information_is_the_slope_of_its_score(link):
 
 def test_an_ordered_model_of_inflated_data_is_found_biased():
     meadows, formula = ps.datasets.simulated_meadows(), "cover ~ grazing + rainfall"
-    with pytest.warns(ps.MisfitWarning, match=r"along grazing\[T.heavy\] is 0.07"):
+    with pytest.warns(ps.MisfitWarning, match=r"grazing\[T.heavy\] on the fitted mean is 0.07"):
         ordered = ps.OrderedRegression(formula, meadows).fit()
     true = ps.InflatedRegression(formula, meadows, zero="mean", one="mean").fit()
     assert true.check().ok

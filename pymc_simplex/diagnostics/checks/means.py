@@ -59,7 +59,7 @@ def bias(evidence: Evidence) -> Iterator[Item]:
     yield item("mean", f"fitted {names[k]}", k, 0, f"{_off(gaps.item(k, 0) / n)} on average")
     if terms:
         k, j = divmod(int(excess[:, 1:].argmax()), len(terms))
-        subject = f"slope of the fitted {names[k]} along {terms[j]}"
+        subject = f"effect of {terms[j]} on the fitted {names[k]}"
         yield item("terms", subject, k, j + 1, _off(gaps.item(k, j + 1)))
 
 
