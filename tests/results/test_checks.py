@@ -174,6 +174,15 @@ def test_a_sample_of_many_rows_gives_the_figures_of_all(monkeypatch):
     assert_allclose(sampled["figure"], whole["figure"], rtol=0.1)
 
 
+@pytest.mark.parametrize("weights", [None, "w"])
+def test_no_figure_depends_on_the_tiles(weights, monkeypatch):
+    model = ps.ZOISRegression("ends ~ x + arm", DATA, zero="z", weights=weights)
+    whole = model.fit().check().to_frame()
+    monkeypatch.setattr("pymc_simplex.diagnostics.checks.evidence._TILE", 23)
+    pd.testing.assert_frame_equal(model.fit().check().to_frame(), whole)
+    assert "zeros and ones" in whole.index
+
+
 @given(st.floats(-1e4, 1e4), st.floats(1e-3, 1e3), st.booleans())
 def test_no_figure_depends_on_units_or_on_which_end_is_which(shift, scale, reflect):
     data = beta_data(200)

@@ -18,6 +18,7 @@ import numpy as np
 from pymc_simplex._typing import Array
 from pymc_simplex.diagnostics.checks.evidence import Evidence, critical_z, ratio, totals, z_scores
 from pymc_simplex.diagnostics.checks.outcome import Item
+from pymc_simplex.numerics.covariance import padded_whitening
 from pymc_simplex.numerics.products import gram
 from pymc_simplex.parallel import on_all_cores, sum_on_all_cores
 
@@ -32,7 +33,8 @@ _DISTANCE = "standard errors between the fit and the data"
 def bias(evidence: Evidence) -> Iterator[Item]:
     """The mean of the raw residuals, and their least-squares slope along each term."""
     n, (terms, rows) = evidence.problem.rows.n, evidence.coefficients
-    to_slopes = np.linalg.solve(_design_gram(evidence), rows.T).T
+    white = padded_whitening(_design_gram(evidence))
+    to_slopes = rows @ white @ white.T
     found = on_all_cores(partial(_Residuals.of, evidence, to_slopes), evidence.tiles)
     gaps, variances = np.sum([(own.gaps, own.variances) for own in found], axis=0)
     z, names = z_scores(gaps, variances), found[0].names
