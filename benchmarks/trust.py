@@ -218,7 +218,8 @@ def _shares(model: Callable, formula: str, data: pd.DataFrame, repeats: int) -> 
             start = time.perf_counter()
             built = model(formula, data)
             middle = time.perf_counter()
-            built.fit()
+            if not built.fit().converged:
+                return np.full(3, np.nan)  # Such a fit is not checked.
             end = time.perf_counter() - spent[-1]
             found.append(spent[-1] / np.array([1e-3, end - start, end - middle]))
     return np.median(found, axis=0)
@@ -256,7 +257,7 @@ def cost() -> None:
     print("| Data | Milliseconds | Added from formula to fit | Added to `fit()` alone |")
     print("|---|--:|--:|--:|")
     for title, found in chain(_real_shares(), _simulated_shares()):
-        figures = np.column_stack([np.median(found, axis=0), np.max(found, axis=0)]).ravel()
+        figures = np.column_stack([np.nanmedian(found, 0), np.nanmax(found, 0)]).ravel()
         cells = "{:.1f} ({:.1f}) | {:.0%} ({:.0%}) | {:.0%} ({:.0%})".format(*figures)
         print(f"| {title} | {cells} |", flush=True)
 
